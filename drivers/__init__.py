@@ -1,0 +1,1 @@
+"""Instruments: transports, and one module for each instrument or protocol."""

@@ -1,0 +1,1 @@
+"""Simulated instruments, and the circuit and lung wired to them."""

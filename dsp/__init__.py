@@ -1,0 +1,1 @@
+"""Numerics: arrays in, arrays out. No I/O, threads or clocks."""
