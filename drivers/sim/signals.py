@@ -1,0 +1,133 @@
+"""What passes between the simulated generator, the circuit and the simulated scope."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from dsp.base import Floats
+
+NOISE_BANDWIDTH_HZ = 240e6
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """One generator output, in volts into a high impedance. Periods start at t = 0.
+
+    `table_v` is one period of DAC steps. With `am_table` (one period, -1 to 1) the output is
+    carrier * (1 + am_depth * am) / 2. The noise is Gaussian and NOISE_BANDWIDTH_HZ wide.
+    """
+
+    table_v: Floats
+    frequency_hz: float
+    noise_rms_v: float = 0.0
+    am_table: Floats | None = None
+    am_frequency_hz: float = 0.0
+    am_depth: float = 0.0
+
+    @classmethod
+    def off(cls) -> "Output":
+        """An output that is switched off: 0 V and no period."""
+        return cls(np.zeros(1), 0.0)
+
+    def points(self, t0_s: float, dt_s: float, count: int) -> Floats:
+        """The noiseless voltage at t0 + k*dt."""
+        return self._carrier.points(t0_s, dt_s, count) * self._envelope(t0_s, dt_s, count)
+
+    def means(self, t0_s: float, dt_s: float, count: int) -> Floats:
+        """The noiseless mean over an interval dt long centred on each t0 + k*dt.
+
+        Exact without modulation; the modulation is taken as constant over an interval.
+        """
+        return self._carrier.means(t0_s, dt_s, count) * self._envelope(t0_s, dt_s, count)
+
+    def sample(
+        self, t0_s: float, dt_s: float, count: int, averaged: bool, rng: np.random.Generator
+    ) -> Floats:
+        """`means` or `points`, with the noise that such samples hold."""
+        volts = (self.means if averaged else self.points)(t0_s, dt_s, count)
+        if self.noise_rms_v:
+            share = min(1.0, 0.5 / (dt_s * NOISE_BANDWIDTH_HZ)) if averaged else 1.0
+            volts += rng.normal(0.0, self.noise_rms_v * share**0.5, count)
+        return volts
+
+    def next_period_s(self, t_s: float) -> float | None:
+        """The first start of a period at or after `t_s`; None when there is no period."""
+        if self.frequency_hz <= 0:
+            return None
+        return float(np.ceil(t_s * self.frequency_hz)) / self.frequency_hz
+
+    def _envelope(self, t0_s: float, dt_s: float, count: int) -> Floats | float:
+        if self.am_table is None:
+            return 1.0
+        am = _Staircase(self.am_table, self.am_frequency_hz).points(t0_s, dt_s, count)
+        return (1 + self.am_depth * am) / 2
+
+    @cached_property
+    def _carrier(self) -> "_Staircase":
+        return _Staircase(self.table_v, self.frequency_hz)
+
+
+class _Staircase:
+    """A table of steps played over and over."""
+
+    def __init__(self, table: Floats, frequency_hz: float) -> None:
+        self._table = np.asarray(table, dtype=float)
+        self._steps_hz = frequency_hz * len(table)
+        self._mean = float(self._table.mean())
+        # Without its mean the running sum is periodic, so it stays accurate at any time.
+        self._ripple = self._table - self._mean
+        self._sum = np.cumsum(self._ripple) - self._ripple
+
+    def points(self, t0_s: float, dt_s: float, count: int) -> Floats:
+        steps = self._steps(t0_s, dt_s, count).astype(np.intp)
+        return self._table[steps % len(self._table)]
+
+    def means(self, t0_s: float, dt_s: float, count: int) -> Floats:
+        width = dt_s * self._steps_hz
+        if width < 1e-4:  # differences of the running sum would be mostly rounding
+            return self.points(t0_s, dt_s, count)
+        edges = self._steps(t0_s - dt_s / 2, dt_s, count + 1)
+        index = edges.astype(np.intp)
+        edges -= index
+        index %= len(self._table)
+        return np.diff(self._sum[index] + edges * self._ripple[index]) / width + self._mean
+
+    def _steps(self, t0_s: float, dt_s: float, count: int) -> Floats:
+        first = t0_s * self._steps_hz % len(self._table)
+        return first + np.arange(count, dtype=float) * (dt_s * self._steps_hz)
+
+
+class Source(Protocol):
+    """The generator, as the circuit sees it."""
+
+    @property
+    def revision(self) -> int:
+        """Changes whenever an output does."""
+
+    def output(self, channel: int) -> Output:
+        """What output 1 or 2 is playing."""
+
+
+class Inputs(Protocol):
+    """Whatever the scope's probes are on."""
+
+    @property
+    def revision(self) -> int:
+        """Changes whenever the signals do."""
+
+    def sample(
+        self,
+        channels: Sequence[int],
+        t0_s: float,
+        dt_s: float,
+        count: int,
+        averaged: bool,
+        rng: np.random.Generator,
+    ) -> dict[int, Floats]:
+        """Volts by channel at t0 + k*dt; if `averaged`, the mean of the interval centred there."""
+
+    def sync_after(self, t_s: float) -> float | None:
+        """The next start of a period of generator output 1; None while it is off."""
