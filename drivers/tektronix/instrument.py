@@ -1,0 +1,112 @@
+"""What the generator and the scope share: checked commands, read-back and validation."""
+
+import contextlib
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator
+
+from drivers.errors import InstrumentError, LinkError
+from drivers.tektronix.replies import is_keyword, split_fields, without_header
+from drivers.visa import NoReplyError, VisaLink
+
+_ERROR_BITS = 0b111100  # of *ESR?: command, execution, device and query errors
+_EXPLAIN_S = 0.5
+
+
+class Instrument(ABC):
+    """Every message ends in `*ESR?`, so one round trip both acts and tells whether it worked."""
+
+    def __init__(self, link: VisaLink) -> None:
+        self._link = link
+        try:
+            self.identity = link.query("*CLS;*IDN?")
+            self._start()
+        except InstrumentError:
+            link.close()
+            raise
+
+    def ping(self) -> None:
+        """Raise LinkError unless the instrument answers."""
+        self._link.query("*IDN?")
+
+    def close(self) -> None:
+        self._link.close()
+
+    @abstractmethod
+    def _start(self) -> None:
+        """Check that this is the right kind of instrument, and set how it replies."""
+
+    @abstractmethod
+    def _read_errors(self) -> list[str]:
+        """Empty the error queue. `*ESR?` has just been read."""
+
+    def _run(self, *commands: str) -> list[str]:
+        """Send `commands` as one message, and return one answer for each query among them."""
+        answers = [without_header(field) for field in self._exchange(*commands)]
+        if len(answers) != sum(command.split()[0].endswith("?") for command in commands):
+            raise self._unreadable(";".join(answers), ";:".join(commands))
+        return answers
+
+    def _exchange(self, *commands: str) -> list[str]:
+        message = ";:".join(commands)
+        with self._explaining_silence(message):
+            reply = self._link.query(f"{message};*ESR?" if message else "*ESR?")
+        *fields, status = split_fields(reply) or [""]
+        self._check_status(status, message or "the data")
+        return fields
+
+    def _check_status(self, status: str, message: str) -> None:
+        if not status.isdecimal():
+            raise self._unreadable(status, "*ESR?")
+        if int(status) & _ERROR_BITS:
+            causes = "; ".join(self._read_errors()) or f"event status {status}"
+            raise self._error(
+                f"reported {causes} after {message}. "
+                "Check that this model has the setting, and that any channel named is on"
+            )
+
+    @contextlib.contextmanager
+    def _explaining_silence(self, message: str) -> Iterator[None]:
+        """A refused query gets no reply at all, so ask the error queue before blaming the link."""
+        try:
+            yield
+        except NoReplyError:
+            with contextlib.suppress(LinkError):
+                wait_s = min(_EXPLAIN_S, self._link.timeout_s)
+                self._check_status(self._link.query("*ESR?", wait_s), message)
+            raise
+
+    def _number(self, answer: str) -> float:
+        with contextlib.suppress(ValueError):
+            if math.isfinite(value := float(answer)):
+                return value
+        raise self._unreadable(answer, "a query for a number")
+
+    def _flag(self, answer: str) -> bool:
+        word = answer.upper()
+        return word in ("ON", "RUN") or (word not in ("OFF", "STOP") and self._number(word) != 0)
+
+    def _confirm(self, what: str, answer: str, asked: float, tolerance: float) -> None:
+        if abs(self._number(answer) - asked) > tolerance:
+            raise self._not_taken(what, f"{self._number(answer):g}", f"{asked:g}")
+
+    def _confirm_word(self, what: str, answer: str, keyword: str) -> None:
+        if not is_keyword(answer, keyword):
+            raise self._not_taken(what, answer, keyword)
+
+    def _require_range(self, what: str, value: float, low: float, high: float, unit: str) -> None:
+        if not low <= value <= high:
+            raise self._error(f"can't take {value:g} as {what}: use {low:g} to {high:g} {unit}")
+
+    def _require_choice(self, what: str, value: object, choices: Collection[object]) -> None:
+        if str(value) not in map(str, choices):
+            raise self._error(f"has no {what} {value!r}: use {', '.join(map(str, choices))}")
+
+    def _not_taken(self, what: str, found: str, asked: str) -> InstrumentError:
+        return self._error(f"set {what} to {found}, not {asked}. Check its front-panel limits")
+
+    def _unreadable(self, reply: str, query: str) -> InstrumentError:
+        return self._error(f"answered {reply[:80]!r} to {query}. Check the address and the model")
+
+    def _error(self, what: str) -> InstrumentError:
+        return InstrumentError(f"The {self._link.name} at {self._link.resource} {what}.")
