@@ -1,0 +1,195 @@
+"""Every setting, with its default, limits and help. Forms and `--set` are built from this."""
+
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+SIM = "sim"
+_MODE_RESISTANCE = {"control": 0.0, "A0": 0.0, "A1": 1.5, "A2": 3.0}
+
+
+def _field(default: Any, title: str, text: str, *, unset: str = "", **limits: Any) -> Any:
+    """`unset` is the word that stands for None, in forms and in `--set`."""
+    return Field(
+        default, title=title, description=text, json_schema_extra={"unset": unset}, **limits
+    )
+
+
+def _address(title: str, example: str) -> Any:
+    return _field(SIM, title, f"`sim`, or an address such as {example}", min_length=1)
+
+
+def _timeout() -> Any:
+    return _field(3.0, "Timeout (s)", "How long to wait for an answer", ge=0.1, le=60)
+
+
+def _channel(default: int, title: str, node: str) -> Any:
+    return _field(default, title, f"The scope channel wired to {node}", ge=1, le=8)
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True
+    )
+
+
+class GeneratorSettings(_Section):
+    resource: str = _address("Generator", "TCPIP::192.0.2.10::INSTR")
+    timeout_s: float = _timeout()
+    load_ohms: float | None = _field(
+        None, "Load (Ω)", "The load on the outputs", unset="high-z", ge=1, le=10_000
+    )
+
+
+class ScopeSettings(_Section):
+    resource: str = _address("Scope", "TCPIP::192.0.2.11::INSTR")
+    timeout_s: float = _timeout()
+    acquisition: Literal["hires", "sample"] = _field(
+        "hires", "Acquisition", "`hires` averages within each sample; `sample` keeps the ADC's bits"
+    )
+    sample_rate_hz: float = _field(
+        250e3, "Sample rate (S/s)", "The scope takes its nearest rate", ge=5e4, le=5e6
+    )
+    capture_s: float = _field(0.6, "Capture (s)", "The length of each capture", ge=0.1, le=10)
+    signal_channel: int = _channel(1, "Signal channel", "generator output 1")
+    link_channel: int = _channel(2, "Link channel", "the demodulator output")
+
+
+class VentilatorSettings(_Section):
+    port: str = _address("Ventilator", "COM3, /dev/ttyUSB0 or socket://host:port")
+    protocol: Literal["assist"] = _field("assist", "Protocol", "What the device speaks")
+    baud: int | None = _field(
+        None, "Baud rate", "Unset, it is the protocol's own", unset="auto", ge=300, le=4_000_000
+    )
+
+
+class SignalSettings(_Section):
+    source: str = _field("bundled", "Source", "`bundled` (MIT-BIH record 208)", min_length=1)
+    start_s: float = _field(0.0, "Start (s)", "Where in the source the segment starts", ge=0)
+    duration_s: float | None = _field(
+        None,
+        "Length (s)",
+        "The segment's length. Unset, it is 2.5 s on the bench and all of a file",
+        unset="auto",
+        gt=0,
+    )
+    peak_v: float = _field(0.3, "Peak c (V)", "The largest magnitude played", ge=0.05, le=5)
+
+
+class EncodingSettings(_Section):
+    bandwidth_hz: float = _field(300.0, "Bandwidth (Hz)", "The signal's band limit", ge=1, le=1e6)
+    b: float = _field(0.6, "b (V)", "The Schmitt trigger's output level", gt=0, le=100)
+    delta: float = _field(0.17, "δ (V)", "The Schmitt trigger's threshold", ge=1e-3, le=10)
+    kappa_s: float = _field(1e-3, "κ (s)", "The integrator's time constant", ge=1e-5, le=1)
+    clock_hz: float | None = _field(
+        None,
+        "Clock (Hz)",
+        "The counter that times the pulses. Unset, it is 1 GHz on the bench and none in `decode`",
+        unset="auto",
+        ge=1e3,
+        le=1e15,
+    )
+
+    @property
+    def bench_clock_hz(self) -> float:
+        return self.clock_hz or 1e9
+
+
+class AssistSettings(_Section):
+    mode: Literal["control", "A0", "A1", "A2", "custom"] | None = _field(
+        None,
+        "Mode",
+        "control: disconnected. A0: no assistance. A1: 1.5 and A2: 3.0 cmH2O/(L/s). "
+        "Unset, it is A1 on the simulator and A0 elsewhere",
+        unset="auto",
+    )
+    resistance: float | None = _field(
+        None,
+        "Resistance (cmH2O/(L/s))",
+        "The assistance in mode `custom`, and what a file's or a monitor's ratio is judged against",
+        unset="none",
+        ge=0,
+        le=50,
+    )
+    occlusion: bool = _field(
+        False, "Occlude for P0.1", "Keep the valve shut for an inspiration's first 100 ms"
+    )
+    occlusion_every: int = _field(
+        2, "Occlude every (breaths)", "1 occludes every breath", ge=1, le=100
+    )
+    max_resistance: float = _field(
+        6.0, "Resistance limit (cmH2O/(L/s))", "No more assistance can be set", ge=0, le=20
+    )
+    max_pressure_cmh2o: float = _field(
+        30.0, "Pressure limit (cmH2O)", "Above it the box drops to A0", ge=1, le=80
+    )
+
+
+class QuantizationSettings(_Section):
+    bits: int = _field(8, "Bits", "The converter's word length", ge=1, le=24)
+    law: Literal["mu", "uniform"] = _field("mu", "Law", "How the levels are spaced")
+    mu: float = _field(15.0, "μ", "The μ-law's compression", gt=0, le=1e5)
+    remove_baseline: bool = _field(
+        True, "Remove baseline", "Apply a zero-phase second-order 0.5 Hz high-pass first"
+    )
+    full_scale: float | None = _field(
+        None,
+        "Range ±X",
+        "In the signal's unit. Unset, it is the signal's largest magnitude",
+        unset="auto",
+        gt=0,
+    )
+    requirement_pct: float = _field(
+        0.05, "Requirement (% FS)", "The largest error allowed, in % of 2X", gt=0, le=100
+    )
+
+
+class SimSettings(_Section):
+    work_w: float = _field(20.0, "Work load (W)", "The simulated subject's load", ge=0, le=150)
+
+
+class Settings(_Section):
+    """All settings. Frozen: `with_values` gives a changed copy."""
+
+    generator: GeneratorSettings = GeneratorSettings()
+    scope: ScopeSettings = ScopeSettings()
+    ventilator: VentilatorSettings = VentilatorSettings()
+    signal: SignalSettings = SignalSettings()
+    encoding: EncodingSettings = EncodingSettings()
+    assist: AssistSettings = AssistSettings()
+    quantization: QuantizationSettings = QuantizationSettings()
+    sim: SimSettings = SimSettings()
+
+    @property
+    def addresses(self) -> dict[str, str]:
+        return {
+            "generator": self.generator.resource,
+            "scope": self.scope.resource,
+            "ventilator": self.ventilator.port,
+        }
+
+    @property
+    def assist_mode(self) -> str:
+        return self.assist.mode or ("A1" if self.ventilator.port == SIM else "A0")
+
+    @property
+    def assistance(self) -> float:
+        """The resistance that the mode asks for, in cmH2O/(L/s)."""
+        return _MODE_RESISTANCE.get(self.assist_mode, self.assist.resistance or 0.0)
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if self.assist_mode == "custom" and self.assist.resistance is None:
+            raise ValueError(
+                "assist.mode = custom needs assist.resistance, "
+                f"from 0 to {self.assist.max_resistance:g} cmH2O/(L/s)"
+            )
+        if self.assistance > self.assist.max_resistance:
+            key = "assist.resistance" if self.assist_mode == "custom" else "assist.mode"
+            raise ValueError(
+                f"{key} asks for {self.assistance:g} cmH2O/(L/s); allowed is 0 to "
+                f"{self.assist.max_resistance:g}, the value of assist.max_resistance"
+            )
+        if self.scope.signal_channel == self.scope.link_channel:
+            raise ValueError("scope.signal_channel and scope.link_channel must differ")
+        return self
