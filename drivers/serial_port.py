@@ -1,0 +1,74 @@
+"""A serial port that never waits to read, and whose every failure is a `LinkError`."""
+
+import contextlib
+import socket
+from urllib.parse import urlsplit
+
+import serial
+
+from drivers.errors import LinkError
+
+_WRITE_TIMEOUT_S = 0.5
+_READ_BYTES = 1 << 18
+
+
+class SerialPort:
+    """8N1 with no flow control, on a device (`COM3`, `/dev/ttyUSB0`) or `socket://host:port`."""
+
+    def __init__(self, instrument: str, address: str, baud: int) -> None:
+        self.name = f"{instrument} on {address}"
+        self.baud = baud
+        if not _is_address(address):
+            raise LinkError(
+                f"The {instrument}'s port {address!r} is not a serial port. "
+                "Try a name such as COM3 or /dev/ttyUSB0, or socket://host:port."
+            )
+        try:
+            self._port = serial.serial_for_url(
+                address, baudrate=baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+            )
+            # pyserial leaves Nagle's algorithm on, which holds short commands back by 40 ms.
+            if (tcp := getattr(self._port, "_socket", None)) is not None:
+                tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        except (OSError, ValueError, OverflowError) as error:
+            raise LinkError(
+                f"Can't open the {self.name} ({error.__context__ or error}). Check the port's name "
+                "and the cable, that you may use the port, and that no other program has it open."
+            ) from error
+
+    def read(self) -> bytes:
+        """Return the bytes that have arrived, if any."""
+        try:
+            return self._port.read(_READ_BYTES)
+        except OSError as error:
+            raise self._lost(error) from error
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._port.write(data)
+        except OSError as error:
+            raise self._lost(error) from error
+
+    def close(self) -> None:
+        # pyserial leaks the socket if the other end has already reset it.
+        tcp = getattr(self._port, "_socket", None)
+        with contextlib.suppress(OSError):
+            self._port.close()
+        if tcp is not None:
+            tcp.close()
+
+    def _lost(self, error: OSError) -> LinkError:
+        return LinkError(
+            f"Lost the {self.name} ({error}). Check its cable and power, then connect again."
+        )
+
+
+def _is_address(address: str) -> bool:
+    # pyserial's other URL schemes can write files, or pick a port by pattern.
+    if "://" not in address:
+        return bool(address.strip())
+    try:
+        url = urlsplit(address)
+        return url.scheme == "socket" and bool(url.hostname and url.port) and not url.query
+    except ValueError:
+        return False

@@ -1,0 +1,180 @@
+"""The ventilator interface box, which runs the assistance loop. See docs/assist-protocol.md."""
+
+import contextlib
+import time
+from collections.abc import Callable
+
+from drivers.errors import InstrumentError, LinkError
+from drivers.serial_port import SerialPort
+from drivers.ventilators import assist_frames as wire
+from drivers.ventilators.assist_frames import Frame, Kind, Status
+from drivers.ventilators.assist_stream import CounterWentBack, SampleStream
+from drivers.ventilators.base import Mode, Ventilator, VentilatorBlock
+
+_HEARTBEAT = Frame(Kind.HEARTBEAT).encode()
+_RETRY_S = 0.25
+_POLL_S = 0.001
+_HELLO_TRIES = 10  # many boards reset when their port is opened, and take 2 s to start
+_COMMAND_TRIES = 6
+_CLOSE_TRIES = 2
+_REFUSALS: dict[int, str] = {
+    Status.UNKNOWN_COMMAND: "it doesn't know the command",
+    Status.WRONG_LENGTH: "the command has the wrong length",
+    Status.OUT_OF_RANGE: "the value is out of its range",
+}
+
+
+class AssistBox(Ventilator):
+    """Connecting puts the box in A0. It returns there by itself unless `read` keeps being called."""
+
+    controllable = True
+
+    def __init__(
+        self,
+        port: SerialPort,
+        *,
+        cancelled: Callable[[], bool] = lambda: False,
+        traffic: Callable[[str, str], None] | None = None,
+    ) -> None:
+        self._port = port
+        self._cancelled = cancelled
+        self._traffic = traffic or (lambda direction, text: None)
+        self._parser = wire.FrameParser()
+        self._stream: SampleStream | None = None
+        self._token = 0
+        self._failure: LinkError | None = None
+        self._closed = False
+        self._ask("hello", Kind.HELLO, wire.VERSION, _HELLO_TRIES)
+
+    @property
+    def errors(self) -> int:
+        return self._parser.errors + (self._stream.malformed if self._stream else 0)
+
+    def read(self) -> list[VentilatorBlock]:
+        if self._failure is None:
+            try:
+                for frame in self._parser.feed(self._port.read()):
+                    self._keep_samples(frame)
+                self._port.write(_HEARTBEAT)
+            except LinkError as error:
+                self._failure = error
+        # Samples that came before a failure are handed over first.
+        blocks = self._stream.take() if self._stream else []
+        if self._failure is not None and not blocks:
+            raise self._failure
+        return blocks
+
+    def set_mode(self, mode: Mode, resistance: float = 0.0) -> None:
+        if mode not in wire.MODES:
+            raise InstrumentError(f"The mode must be one of {', '.join(wire.MODES)}, not {mode!r}.")
+        text, counts = f"mode {mode}", 0
+        if mode == "assist":
+            self._check("resistance", resistance, 0, self.max_resistance, " cmH2O/(L/s)")
+            text, counts = f"{text} {resistance:g}", round(resistance * wire.RESISTANCE_SCALE)
+        self._ask(text, Kind.MODE, (wire.MODES.index(mode), counts))
+
+    def set_occlusion(self, every: int) -> None:
+        self._check("occlusion interval", every, 0, 255, " breaths")
+        if every != int(every):
+            raise InstrumentError(f"The occlusion interval must be whole breaths, not {every}.")
+        self._ask(f"occlusion every {every}", Kind.OCCLUSION, (int(every),))
+
+    def set_pressure_limit(self, cmh2o: float) -> None:
+        self._check("pressure limit", cmh2o, 1, self.max_pressure_cmh2o, " cmH2O")
+        counts = round(cmh2o * wire.PRESSURE_SCALE)
+        self._ask(f"pressure limit {cmh2o:g}", Kind.PRESSURE_LIMIT, (counts,))
+
+    def close(self) -> None:
+        if self._closed:
+            return
+        self._closed = True
+        self._cancelled = lambda: False  # shutting down is when A0 matters most
+        with contextlib.suppress(InstrumentError):
+            self._ask("mode A0", Kind.MODE, (wire.MODES.index("A0"), 0), _CLOSE_TRIES)
+        self._port.close()
+
+    def _check(self, name: str, value: float, low: float, high: float, unit: str) -> None:
+        if not low <= value <= high:
+            raise InstrumentError(
+                f"The {self._port.name} takes a {name} from {low:g} to {high:g}{unit}, "
+                f"not {value:g}."
+            )
+
+    def _ask(
+        self, text: str, kind: Kind, arguments: tuple[int, ...], tries: int = _COMMAND_TRIES
+    ) -> None:
+        """Send a command until it is answered. The token keeps a repeat from acting twice."""
+        self._token = (self._token + 1) % 256
+        command = Frame(kind, bytes([self._token]) + wire.ARGUMENTS[kind].pack(*arguments)).encode()
+        for _ in range(tries):
+            self._traffic(">", f"{text} [{command.hex(' ')}]")
+            self._port.write(command)
+            deadline = time.monotonic() + _RETRY_S
+            while time.monotonic() < deadline:
+                status = self._poll(kind)
+                if status == Status.DONE:
+                    return
+                if status is not None:
+                    reason = _REFUSALS.get(status, f"status {status}")
+                    raise InstrumentError(f"The {self._port.name} refused '{text}': {reason}.")
+                if self._cancelled():
+                    raise LinkError(f"Stopped waiting for the {self._port.name}.")
+                time.sleep(_POLL_S)
+        raise LinkError(
+            f"The {self._port.name} didn't answer '{text}' in {tries * _RETRY_S:g} s. Check its "
+            f"power and cable, and that it speaks the assist protocol at {self._port.baud} baud."
+        )
+
+    def _poll(self, asked: Kind) -> int | None:
+        """Take in what has arrived. Return the status of the command in flight, once answered."""
+        status = None
+        for frame in self._parser.feed(self._port.read()):
+            self._keep_samples(frame)
+            if status is not None or frame.payload[:1] != bytes([self._token]):
+                continue
+            if frame.kind == Kind.IDENTITY and asked == Kind.HELLO:
+                self._meet(frame.payload)
+                status = int(Status.DONE)
+            elif frame.kind == Kind.ACK and len(frame.payload) >= 3 and frame.payload[1] == asked:
+                if frame.payload[2] == Status.DONE and asked == Kind.HELLO:
+                    continue  # only an identity completes a hello
+                status = frame.payload[2]
+                if status == Status.DONE and asked == Kind.MODE and self._stream:
+                    self._stream.clear_reported_trip()
+            else:
+                continue
+            answer = _REFUSALS.get(status, self.identity if asked == Kind.HELLO else "done")
+            self._traffic("<", f"{answer} [{frame.encode().hex(' ')}]")
+        return status
+
+    def _meet(self, payload: bytes) -> None:
+        # Every version keeps the token and the version first, whatever follows them.
+        if len(payload) >= 3 and payload[1] != wire.VERSION[0]:
+            raise LinkError(
+                f"The {self._port.name} speaks assist protocol {payload[1]}.{payload[2]}, and this "
+                f"program speaks {wire.VERSION[0]}.x. Update the older of the two."
+            )
+        fields = wire.IDENTITY.unpack_from(payload) if len(payload) >= wire.IDENTITY.size else None
+        if fields is None or fields[3] == 0:
+            raise LinkError(
+                f"The {self._port.name} answered hello without its sample rate and limits. "
+                "Check its firmware."
+            )
+        _, major, minor, rate_hz, resistance, pressure = fields
+        name = "".join(chr(b) if 32 <= b < 127 else "?" for b in payload[wire.IDENTITY.size :])
+        self.identity = f"{name or 'Interface box'} (assist {major}.{minor})"
+        self.max_resistance: float = resistance / wire.RESISTANCE_SCALE
+        self.max_pressure_cmh2o: float = pressure / wire.PRESSURE_SCALE
+        self._stream = SampleStream(float(rate_hz))
+        self._parser.errors = 0  # joining a running stream in mid-frame is no fault
+
+    def _keep_samples(self, frame: Frame) -> None:
+        if frame.kind != Kind.SAMPLES or self._stream is None:
+            return
+        try:
+            self._stream.add(frame.payload)
+        except CounterWentBack:
+            self._failure = LinkError(
+                f"The {self._port.name} has restarted. Check its power, then connect again."
+            )
+            raise self._failure from None

@@ -1,0 +1,82 @@
+"""What every ventilator driver offers, whatever it speaks on the wire."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.errors import InstrumentError
+
+Mode = Literal["control", "A0", "assist"]
+
+
+class Phase(IntEnum):
+    """The part of the breath that the device believes it is in."""
+
+    UNKNOWN = 0
+    INSPIRATION = 1
+    PAUSE = 2
+    EXPIRATION = 3
+    OCCLUSION = 4
+
+
+@dataclass(frozen=True)
+class VentilatorBlock:
+    """Consecutive samples, with no gap among them."""
+
+    first: int
+    """Index of the first sample since connecting. It advances over lost samples."""
+    rate_hz: float
+    lost: int
+    """Samples lost just before this block."""
+    flow_l_s: NDArray[np.float32]
+    """Inspiration is positive."""
+    pressure_cmh2o: NDArray[np.float32]
+    co2_mmhg: NDArray[np.float32]
+    """NaN without a sensor."""
+    resistance: NDArray[np.float32]
+    """Assistance set at each sample, in cmH2O/(L/s). NaN where the device can't say."""
+    phase: NDArray[np.uint8]
+    """Values of `Phase`."""
+    mode: str = ""
+    """As last reported: `control`, `A0`, `assist`, or empty if unknown."""
+    trip: str = ""
+    """Why the device dropped to A0 by itself: `heartbeat` or `pressure`. Otherwise empty."""
+
+
+class Ventilator(ABC):
+    """One connection, owned by one thread. A device that only monitors refuses commands."""
+
+    identity: str = "ventilator"
+    controllable: bool = False
+
+    @property
+    @abstractmethod
+    def errors(self) -> int:
+        """Damaged frames since connecting."""
+
+    @abstractmethod
+    def read(self) -> list[VentilatorBlock]:
+        """Return what has arrived, without waiting, and tell the device that the host is alive."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Return to A0 if possible and release the port. Never raises."""
+
+    def set_mode(self, mode: Mode, resistance: float = 0.0) -> None:
+        """Choose the mode. `resistance`, in cmH2O/(L/s), counts only in `assist`."""
+        raise self._monitor_only()
+
+    def set_occlusion(self, every: int) -> None:
+        """Occlude the next breath and each `every`-th after it for 100 ms. 0 stops."""
+        raise self._monitor_only()
+
+    def set_pressure_limit(self, cmh2o: float) -> None:
+        """Have the device itself drop to A0 above this mouth pressure."""
+        raise self._monitor_only()
+
+    def _monitor_only(self) -> InstrumentError:
+        return InstrumentError(f"{self.identity} can be monitored but not commanded.")
