@@ -1,0 +1,104 @@
+"""The simulated subject: what can be set, the effort to breathe, and the CO2 breathed out."""
+
+import math
+import random
+from dataclasses import dataclass
+
+_RANGES = {
+    "work_w": (0.0, 300.0),
+    "resistance": (0.1, 100.0),
+    "compliance_l_cmh2o": (0.001, 1.0),
+    "tubing_m": (0.0, 20.0),
+}
+_FIRST_BREATH_S = 0.3
+_INSPIRED_SHARE = 0.42
+_RELAXING_SHARE = 0.25
+_MAX_EFFORT_CMH2O = 60.0
+_ADAPTATION = 0.3  # share of a breath's error in volume that the next breath corrects
+_DEAD_SPACE_L = 0.2  # airways and mouthpiece
+_CO2_STORE_S = 40.0
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A person cycling at `work_w`, with `resistance` in cmH2O/(L/s), on `tubing_m` of hose."""
+
+    work_w: float = 20.0
+    resistance: float = 3.0
+    compliance_l_cmh2o: float = 0.119
+    tubing_m: float = 0.5
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _RANGES.items():
+            if not low <= (value := getattr(self, name)) <= high:
+                raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value:g}.")
+
+    # Ventilation and PCO2 are lines through the control means of Poon and Ward (1986), Table I.
+    @property
+    def ventilation_l_min(self) -> float:
+        return 12.8 + (self.work_w - 20) * (22.1 - 12.8) / 60
+
+    @property
+    def pco2_mmhg(self) -> float:
+        return 37.6 + (min(self.work_w, 120) - 20) * (40.6 - 37.6) / 60
+
+    @property
+    def period_s(self) -> float:
+        """The mean length of a breath. Assumed: 16 a minute at 20 W, and 22 at 120 W."""
+        return 60 / (16 + 0.06 * (self.work_w - 20))
+
+    @property
+    def tidal_l(self) -> float:
+        return self.ventilation_l_min * self.period_s / 60
+
+
+class Breathing:
+    """Muscle pressure that adapts, breath by breath, to the ventilation that the work needs."""
+
+    def __init__(self, subject: Subject, rng: random.Random) -> None:
+        self.subject = subject
+        self._rng = rng
+        self._alveolar_mmhg = subject.pco2_mmhg
+        self._airway_l = 0.0  # how far alveolar gas has come towards the mouth
+        # First guess: the elastic load, plus the resistive load that outlasts the rise in effort.
+        self._cmh2o_per_l = 1 / subject.compliance_l_cmh2o + 0.55 * subject.resistance
+        self._time_s = 0.0
+        self._period_s = _FIRST_BREATH_S
+        self._peak_cmh2o = self._wanted_l = self._inspired_l = 0.0
+
+    def effort_cmh2o(self, step_s: float, flow_l_s: float) -> float:
+        """Advance by `step_s` and return the muscle pressure, positive when breathing in."""
+        self._time_s += step_s
+        if flow_l_s > 0:
+            self._inspired_l += flow_l_s * step_s
+        if self._time_s >= self._period_s:
+            self._next_breath()
+        share = self._time_s / self._period_s
+        if share < _INSPIRED_SHARE:
+            rise = share / _INSPIRED_SHARE
+            return self._peak_cmh2o * rise * (2 - rise)
+        left = 1 - (share - _INSPIRED_SHARE) / _RELAXING_SHARE
+        return self._peak_cmh2o * left * left if left > 0 else 0.0
+
+    def co2_mmhg(self, step_s: float, flow_l_s: float) -> float:
+        """PCO2 at the mouth: dead-space gas comes out first, and fresh gas soon clears it."""
+        self._airway_l -= flow_l_s * step_s * (8 if flow_l_s > 0 else 1)
+        self._airway_l = min(max(self._airway_l, 0.0), 3 * _DEAD_SPACE_L)
+        return self._alveolar_mmhg * (1 - math.exp(-((self._airway_l / _DEAD_SPACE_L) ** 3)))
+
+    def _next_breath(self) -> None:
+        subject = self.subject
+        if self._wanted_l:
+            shortfall = self._wanted_l / max(self._inspired_l, 1e-3)
+            self._cmh2o_per_l *= min(max(shortfall, 0.5), 2.0) ** _ADAPTATION
+            # CO2 is made at a rate set by the work, and cleared by alveolar ventilation.
+            needed_l_s = (subject.tidal_l - _DEAD_SPACE_L) / subject.period_s
+            cleared = max(self._inspired_l - _DEAD_SPACE_L, 0.0) / self._period_s / needed_l_s
+            change = subject.pco2_mmhg - cleared * self._alveolar_mmhg
+            self._alveolar_mmhg += change * self._period_s / _CO2_STORE_S
+        stretch = self._rng.lognormvariate(0, 0.05)
+        self._period_s = subject.period_s * stretch
+        self._wanted_l = subject.tidal_l * stretch * self._rng.lognormvariate(0, 0.05)
+        self._cmh2o_per_l = min(self._cmh2o_per_l, _MAX_EFFORT_CMH2O / self._wanted_l)
+        self._peak_cmh2o = self._cmh2o_per_l * self._wanted_l
+        self._time_s = self._inspired_l = 0.0
