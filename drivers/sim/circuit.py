@@ -1,0 +1,198 @@
+"""The simulated encoder circuit, wired between the generator and the scope.
+
+Generator output 1 is the input u. Output 2 crosses the skin to the receiver, as interference.
+The scope has u on CH1, the demodulator output d on CH2, a movable probe on CH3 and the
+receiver's input on CH4.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from drivers.sim import link
+from drivers.sim.signals import Output, Source
+from dsp.base import Floats
+
+NODES = ("u", "y", "z", "s", "m", "d")
+SATURATION = 0.98  # of b: the input stage clips there, so the encoder never stalls
+
+_FINEST_STEP_S = 8e-6  # joining ∫u by lines this short moves a transition by nanoseconds
+_COARSEST_STEP_S = 128e-6
+_STEPS_AT_ONCE = 2**17
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The encoder's output level b and thresholds ±delta in volts, κ, and the node on CH3."""
+
+    b: float = 0.6
+    delta: float = 0.17
+    kappa_s: float = 1e-3
+    probe: str = "z"
+
+    def __post_init__(self) -> None:
+        for name, value in (("b", self.b), ("delta", self.delta), ("kappa_s", self.kappa_s)):
+            if not (math.isfinite(value) and value > 0):
+                raise ValueError(f"{name} must be a finite number above 0, not {value}.")
+        if self.probe not in NODES:
+            raise ValueError(f"probe must be one of {', '.join(NODES)}, not {self.probe!r}.")
+
+
+class Circuit:
+    """The encoder and the skin link, as the scope's `Inputs`."""
+
+    def __init__(self, generator: Source, parts: Parts) -> None:
+        self._generator = generator
+        self._parts = parts
+        self._changes = 0
+        self._last: tuple[int, _Run] | None = None
+
+    @property
+    def revision(self) -> int:
+        """Changes whenever the generator's outputs or the parts do."""
+        return self._generator.revision + self._changes
+
+    def set_parts(self, parts: Parts) -> None:
+        """Swap parts, or move the probe, while running."""
+        if parts != self._parts:
+            self._parts = parts
+            self._changes += 1
+
+    def sync_after(self, t_s: float) -> float | None:
+        """The next start of a period of u; None while its output is off."""
+        return self._generator.output(1).next_period_s(t_s)
+
+    def sample(
+        self,
+        channels: Sequence[int],
+        t0_s: float,
+        dt_s: float,
+        count: int,
+        averaged: bool,
+        rng: np.random.Generator,
+    ) -> dict[int, Floats]:
+        """Volts by channel at t0 + k·dt; if `averaged`, the mean of the interval centred there."""
+        revision, parts = self.revision, self._parts
+        wiring = {1: "u", 2: "d", 3: parts.probe, 4: "received"}
+        grid = link.Grid(t0_s, dt_s, count, averaged)
+        u, interference = self._generator.output(1), self._generator.output(2)
+        wanted = dict.fromkeys(wiring[channel] for channel in channels)
+        volts = {"u": grid.sample(u, rng)} if "u" in wanted else {}
+        if wanted.keys() - {"u"}:
+            start_s, rising = self._start(t0_s - dt_s - link.PULSE_REACH_S, revision, rng)
+            run = _run(u, parts, start_s, rising, grid, with_integral="y" in wanted)
+            self._last = revision, run
+            for node in wanted:
+                if node != "u":
+                    volts[node] = _node(node, run, interference, grid, rng)
+        return {channel: volts[wiring[channel]] for channel in channels}
+
+    def _start(self, by_s: float, revision: int, rng: np.random.Generator) -> tuple[float, bool]:
+        """A transition before `by_s`, and whether y rises from it.
+
+        A capture that overlaps the last one continues it. Otherwise the encoder has been
+        running free, so its phase is random.
+        """
+        if self._last is not None and self._last[0] == revision:
+            run = self._last[1]
+            if run.times_s[0] <= by_s <= run.stop_s:
+                index = int(np.searchsorted(run.times_s, by_s, "right")) - 1
+                return float(run.times_s[index]), run.rising == (index % 2 == 0)
+        idle_s = 2 * self._parts.kappa_s * self._parts.delta / self._parts.b
+        return by_s - idle_s * rng.random(), bool(rng.integers(2))
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    """The encoder's transitions up to `stop_s`, and ∫u from the first to each sample time."""
+
+    parts: Parts
+    times_s: Floats
+    rising: bool
+    stop_s: float
+    u_integral_vs: Floats
+
+    def z_at(self, times_s: Floats) -> Floats:
+        return self._z_v[np.searchsorted(self.times_s, times_s, "right") - 1]
+
+    def z_integral_vs(self, times_s: Floats) -> Floats:
+        knots_s = np.append(self.times_s, self.stop_s)
+        sums = np.concatenate([[0.0], np.cumsum(self._z_v * np.diff(knots_s))])
+        return np.asarray(np.interp(times_s, knots_s, sums))
+
+    @cached_property
+    def _z_v(self) -> Floats:
+        first_v = -self.parts.b if self.rising else self.parts.b
+        return np.where(np.arange(len(self.times_s)) % 2, -first_v, first_v)
+
+
+def _run(
+    u: Output, parts: Parts, start_s: float, rising: bool, grid: link.Grid, with_integral: bool
+) -> _Run:
+    """Integrate κ·dy/dt = u − z. Each interval ends when b·t ± ∫u has grown by 2κδ.
+
+    The noise of output 1 is left out: nearly all of it lies far above the integrator's band.
+    """
+    step_s = min(max(grid.dt_s / 2, _FINEST_STEP_S), _COARSEST_STEP_S)
+    steps = math.ceil((grid.t0_s + grid.count * grid.dt_s - start_s) / step_s)
+    limit_v, swing_vs = SATURATION * parts.b, 2 * parts.kappa_s * parts.delta
+    sample_s = grid.times_s() if with_integral else np.empty(0)
+    u_integral_vs = np.zeros(len(sample_s))
+    pieces = [np.array([start_s])]
+    up, left_vs, total_vs = rising, swing_vs, 0.0
+    for done in range(0, steps, _STEPS_AT_ONCE):
+        count, from_s = min(_STEPS_AT_ONCE, steps - done), start_s + done * step_s
+        means_v = u.means(from_s + step_s / 2, step_s, count).clip(-limit_v, limit_v)
+        integral_vs = np.concatenate([[0.0], np.cumsum(means_v) * step_s])
+        elapsed_s = np.arange(count + 1, dtype=float) * step_s
+        drive_vs = parts.b * elapsed_s
+        found, left_vs = _switch(
+            drive_vs + integral_vs, drive_vs - integral_vs, up, left_vs, swing_vs
+        )
+        up ^= len(found) % 2 == 1
+        pieces.append(from_s + step_s * found)
+        inside = slice(*np.searchsorted(sample_s, [from_s, start_s + (done + count) * step_s]))
+        if with_integral:
+            since_s = sample_s[inside] - from_s
+            u_integral_vs[inside] = total_vs + np.interp(since_s, elapsed_s, integral_vs)
+        total_vs += integral_vs[-1]
+    return _Run(parts, np.concatenate(pieces), rising, start_s + steps * step_s, u_integral_vs)
+
+
+def _switch(
+    rise_vs: Floats, fall_vs: Floats, up: bool, left_vs: float, swing_vs: float
+) -> tuple[Floats, float]:
+    """Climb two increasing ramps in turn. Returns the switches, in steps, and the climb left."""
+    ramp, other = (rise_vs.data, fall_vs.data) if up else (fall_vs.data, rise_vs.data)
+    found, target = [], left_vs
+    while target <= ramp[-1]:
+        k = bisect_left(ramp, target) - 1
+        share = (target - ramp[k]) / (ramp[k + 1] - ramp[k])
+        found.append(k + share)
+        ramp, other = other, ramp
+        target = ramp[k] + share * (ramp[k + 1] - ramp[k]) + swing_vs
+    return np.array(found, dtype=float), target - ramp[-1]
+
+
+def _node(
+    node: str, run: _Run, interference: Output, grid: link.Grid, rng: np.random.Generator
+) -> Floats:
+    """Any node past the input. The integrator's output y is always taken at points."""
+    if node == "y":
+        first_v = -run.parts.delta if run.rising else run.parts.delta
+        return first_v + (run.u_integral_vs - run.z_integral_vs(grid.times_s())) / run.parts.kappa_s
+    if node == "z":
+        if not grid.averaged or grid.dt_s < 1e-7:
+            return run.z_at(grid.times_s())
+        edges_s = grid.t0_s + grid.dt_s * (np.arange(grid.count + 1, dtype=float) - 0.5)
+        return np.diff(run.z_integral_vs(edges_s)) / np.diff(edges_s)
+    if node == "s":
+        return link.shaped(run.times_s, grid)
+    if node == "d":
+        return link.demodulated(run.times_s, interference, grid, rng)
+    m = link.modulated(run.times_s, grid, rng)
+    return m if node == "m" else link.SKIN_GAIN * (m + grid.sample(interference, rng))

@@ -1,0 +1,142 @@
+"""A periodic bandlimited signal, known exactly at any time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from dsp.base import Floats, SignalError
+from dsp.time_encoding.checks import finite_series, require_positive
+
+# With 16 points to a cycle of the top harmonic, ten Taylor terms leave 3e-14 of it.
+_POINTS_PER_CYCLE = 16
+_TAYLOR_TERMS = 10
+_MAX_HARMONICS = 500_000
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodicSignal:
+    """u(t) = c[0] + 2·Re Σ c[k]·exp(j·2πkt/period), k = 1…K, in volts."""
+
+    coefficients: NDArray[np.complex128]
+    period_s: float
+
+    def __post_init__(self) -> None:
+        require_positive(period_s=self.period_s)
+        coefficients = np.array(self.coefficients, dtype=complex)
+        if coefficients.ndim != 1 or not coefficients.size or not np.isfinite(coefficients).all():
+            raise SignalError("The Fourier coefficients must be one column of finite numbers.")
+        coefficients.flags.writeable = False  # the tables below are cached
+        object.__setattr__(self, "coefficients", coefficients)
+
+    @classmethod
+    def from_samples(
+        cls, samples: Floats, rate_hz: float, bandwidth_hz: float, peak_v: float
+    ) -> "PeriodicSignal":
+        """A segment as one period, cut off at `bandwidth_hz` and scaled to max|u| = `peak_v`.
+
+        A ramp of zero mean closes the seam. The samples are joined by a periodic spline of
+        degree 7, whose Fourier series is known in closed form (Unser, IEEE Signal Process.
+        Mag. 16(6), 1999).
+        """
+        require_positive(rate_hz=rate_hz, bandwidth_hz=bandwidth_hz, peak_v=peak_v)
+        x = finite_series(samples, "samples", at_least=8)
+        count, period_s = len(x), len(x) / rate_hz
+        harmonics = bandwidth_hz * period_s + 1e-9
+        if not 1 <= harmonics <= _MAX_HARMONICS:
+            raise SignalError(
+                f"A {period_s:g} s segment at {bandwidth_hz:g} Hz has {harmonics:.0f} harmonics; "
+                f"1 to {_MAX_HARMONICS} are allowed. Change its length or the bandwidth."
+            )
+        if np.ptp(x) == 0:
+            raise SignalError("The segment is flat. Choose another part of the signal.")
+        jump = x[-1] + (x[-1] - x[-2] + x[1] - x[0]) / 2 - x[0]
+        x = x - jump * (np.arange(count) - (count - 1) / 2) / count
+        k = np.arange(int(harmonics) + 1)
+        angle = 2 * np.pi * k / count
+        at_knots = 2416 + 2382 * np.cos(angle) + 240 * np.cos(2 * angle) + 2 * np.cos(3 * angle)
+        series = fft.fft(x)[k % count] / count * np.sinc(k / count) ** 8 * 5040 / at_knots
+        peak = cls(series, period_s).peak_v
+        if peak <= 1e-12 * np.abs(x).max():
+            raise SignalError(f"The segment holds nothing below {bandwidth_hz:g} Hz.")
+        return cls(series * (peak_v / peak), period_s)
+
+    @property
+    def bandwidth_hz(self) -> float:
+        """The frequency of the top harmonic."""
+        return (len(self.coefficients) - 1) / self.period_s
+
+    @cached_property
+    def peak_v(self) -> float:
+        """max|u|, between samples too."""
+        size = np.abs(self.sampled(self.grid_count))
+        step_s = self.period_s / len(size)
+        crests = (size >= 0.97 * size.max()) & (size >= np.roll(size, 1))
+        times_s = np.flatnonzero(crests & (size >= np.roll(size, -1))) * step_s
+        for _ in range(10):
+            step_s /= 4
+            around_s = times_s[:, None] + step_s * np.arange(-4, 5)
+            times_s = times_s + step_s * (np.abs(self.at(around_s)).argmax(axis=1) - 4)
+        return float(np.abs(self.at(times_s)).max())
+
+    @property
+    def grid_count(self) -> int:
+        """A number of points a period that resolves the top harmonic well and transforms fast."""
+        return int(fft.next_fast_len(_POINTS_PER_CYCLE * len(self.coefficients), real=True))
+
+    def sampled(self, count: int) -> Floats:
+        """u at `count` even steps over one period, from t = 0."""
+        require_positive(count=count)
+        if count < 2 * len(self.coefficients):
+            return self.at(np.arange(count) * (self.period_s / count))
+        return np.asarray(fft.irfft(self.coefficients, count, norm="forward"))
+
+    def at(self, times_s: Floats) -> Floats:
+        """u at any times, to about 1e-13 of its peak."""
+        if not np.isfinite(times_s).all():
+            raise SignalError("The times must be finite.")
+        count = self._taylor.shape[1]
+        position = np.mod(times_s, self.period_s) * (count / self.period_s)
+        nearest = np.rint(position)
+        offset = position - nearest
+        index = nearest.astype(np.intp) % count
+        volts: Floats = self._taylor[-1][index]
+        for term in self._taylor[-2::-1]:
+            volts *= offset
+            volts += term[index]
+        return volts
+
+    def filtered(self, gain: Callable[[Floats], Floats]) -> "PeriodicSignal":
+        """The signal after a filter whose gain is given by frequency in hertz."""
+        return PeriodicSignal(self.coefficients * gain(self._frequencies_hz), self.period_s)
+
+    @cached_property
+    def slope(self) -> "PeriodicSignal":
+        """du/dt, in V/s."""
+        return PeriodicSignal(self.coefficients * 2j * np.pi * self._frequencies_hz, self.period_s)
+
+    @cached_property
+    def ripple_integral(self) -> "PeriodicSignal":
+        """∫(u − mean) dt, in V·s."""
+        series = np.zeros_like(self.coefficients)
+        series[1:] = self.coefficients[1:] / (2j * np.pi * self._frequencies_hz[1:])
+        return PeriodicSignal(series, self.period_s)
+
+    @property
+    def _frequencies_hz(self) -> Floats:
+        return np.arange(len(self.coefficients), dtype=float) / self.period_s
+
+    @cached_property
+    def _taylor(self) -> Floats:
+        """Row n is the nth derivative over n! on the grid, with time in grid steps."""
+        count = self.grid_count
+        per_step = 2j * np.pi * np.arange(len(self.coefficients)) / count
+        table = np.empty((_TAYLOR_TERMS, count))
+        series = self.coefficients
+        for order in range(_TAYLOR_TERMS):
+            table[order] = fft.irfft(series, count, norm="forward")
+            series = series * per_step / (order + 1)
+        return table
