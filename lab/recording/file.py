@@ -1,0 +1,172 @@
+"""The SQLite file: its tables, and how to create, recognise, open and finish it."""
+
+import json
+import sqlite3
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from pathlib import Path
+
+from lab.errors import FileError
+
+APPLICATION_ID = int.from_bytes(b"PHYS", "big")
+FORMAT_VERSION = 1
+
+# docs/recording-format.md describes every column. Users' files depend on them.
+_TABLES = """
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE settings (id INTEGER PRIMARY KEY, time_s REAL, json TEXT NOT NULL);
+CREATE TABLE blocks (
+    id INTEGER PRIMARY KEY, kind TEXT NOT NULL, time_s REAL NOT NULL, end_s REAL NOT NULL,
+    settings INTEGER NOT NULL REFERENCES settings);
+CREATE TABLE stimuli (
+    block INTEGER PRIMARY KEY REFERENCES blocks, kind TEXT NOT NULL, label TEXT NOT NULL,
+    period_s REAL, bandwidth_hz REAL, source_uv_per_v REAL, samples_v BLOB NOT NULL);
+CREATE TABLE captures (block INTEGER PRIMARY KEY REFERENCES blocks, experiments TEXT NOT NULL);
+CREATE TABLE waveforms (
+    block INTEGER NOT NULL REFERENCES blocks, node TEXT NOT NULL, channel INTEGER NOT NULL,
+    gain_v REAL, zero_v REAL, t0_s REAL, dt_s REAL, dtype TEXT NOT NULL, codes BLOB NOT NULL,
+    PRIMARY KEY (block, node));
+CREATE TABLE breathing (
+    block INTEGER PRIMARY KEY REFERENCES blocks, first INTEGER NOT NULL, rate_hz REAL NOT NULL,
+    lost INTEGER NOT NULL, mode TEXT NOT NULL, trip TEXT NOT NULL,
+    flow_l_s BLOB NOT NULL, pressure_cmh2o BLOB NOT NULL, co2_mmhg BLOB NOT NULL,
+    resistance BLOB NOT NULL, phase BLOB NOT NULL);
+CREATE TABLE results (
+    id INTEGER PRIMARY KEY, time_s REAL NOT NULL, name TEXT NOT NULL, figures TEXT NOT NULL);
+CREATE INDEX results_by_name ON results (name);
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY, time_s REAL NOT NULL, kind TEXT NOT NULL, source TEXT NOT NULL,
+    text TEXT NOT NULL);
+"""
+
+
+def is_recording(path: Path | str) -> bool:
+    """Whether the file is a recording, of any version and whatever its name."""
+    try:
+        return _version(Path(path)) is not None
+    except (OSError, ValueError, sqlite3.Error):
+        return False
+
+
+def create(
+    path: Path, meta: Mapping[str, object], first_settings: tuple[float, str], *, overwrite: bool
+) -> sqlite3.Connection:
+    """Make a new recording and return its connection, in WAL mode."""
+    try:
+        if path.exists() and not path.is_file():
+            raise FileError(f"Can't record to {path}: it is a folder or a device, not a file.")
+        if overwrite:
+            path.unlink(missing_ok=True)
+        path.touch(exist_ok=False)
+    except FileExistsError:
+        raise FileError(f"{path} already exists. Choose another name, or overwrite it.") from None
+    except OSError as error:
+        raise FileError(f"Can't record to {path}: {cause(error)}.") from error
+    db = None
+    try:
+        _remove_side_files(path)
+        db = _connect(path, "mode=rw")
+        db.execute("PRAGMA synchronous = FULL")
+        # Before WAL mode, so that the file itself has its header from the start.
+        db.executescript(
+            f"BEGIN; PRAGMA application_id = {APPLICATION_ID};"
+            f"PRAGMA user_version = {FORMAT_VERSION}; {_TABLES}"
+        )
+        db.execute("INSERT INTO settings VALUES (1, ?, ?)", first_settings)
+        set_meta(db, meta)
+        db.execute("COMMIT")
+        db.execute("PRAGMA journal_mode = WAL").fetchall()
+        db.execute("SELECT * FROM meta").fetchall()  # makes the -wal file
+    except (OSError, sqlite3.Error) as error:
+        if db is not None:
+            db.close()
+        with suppress(OSError):
+            path.unlink()
+            _remove_side_files(path)
+        raise FileError(f"Can't record to {path}: {cause(error)}.") from error
+    return db
+
+
+def open_to_read(path: Path) -> sqlite3.Connection:
+    """A read-only connection. A foreign or newer file is refused before anything is touched."""
+    try:
+        if path.is_dir():
+            raise FileError(f"{path} is a folder, not a recording.")
+        version = _version(path)
+        if version is None:
+            raise FileError(f"{path} is not a physiobench recording.")
+        if version != FORMAT_VERSION:
+            raise FileError(
+                f"{path} has format version {version}, and this physiobench reads version "
+                f"{FORMAT_VERSION}. Open it with a newer physiobench."
+            )
+        return _connect(path, "mode=ro")
+    except (OSError, sqlite3.Error) as error:
+        raise FileError(f"Can't read {path}: {cause(error)}.") from error
+
+
+def set_meta(db: sqlite3.Connection, values: Mapping[str, object]) -> None:
+    rows = [(key, json.dumps(value)) for key, value in values.items()]
+    db.executemany("INSERT OR REPLACE INTO meta VALUES (?, ?)", rows)
+
+
+def fold(path: Path) -> None:
+    """Leave WAL mode, so that one file remains. Does nothing while another has the file open."""
+    with suppress(sqlite3.Error), closing(_connect(path, "mode=rw", timeout_s=0)) as db:
+        db.execute("PRAGMA journal_mode = DELETE").fetchall()
+
+
+def log_of(path: Path) -> Path:
+    """SQLite's write-ahead log, which holds the newest rows."""
+    return Path(f"{path}-wal")
+
+
+def cause(error: Exception) -> str:
+    """An error of the system or of SQLite, in a user's words."""
+    name = getattr(error, "sqlite_errorname", "")
+    if name == "SQLITE_FULL":
+        return "the disk is full"
+    if name.startswith("SQLITE_IOERR"):
+        return "the disk is full, failing or disconnected"
+    if name.startswith("SQLITE_CORRUPT"):
+        return "the file is damaged or cut short"
+    if name.startswith("SQLITE_CANTOPEN"):
+        return "it can't be opened; check the permissions of the file and its folder"
+    return str(getattr(error, "strerror", None) or error)
+
+
+def _version(path: Path) -> int | None:
+    """The format version in the header, or None for a file of another kind."""
+    if path.stat().st_size < 100:
+        return None
+    # Not open(): closing a plain handle drops the POSIX locks of a recorder in this process.
+    # An immutable connection takes no lock, makes no file and ignores the log.
+    with closing(_connect(path, "mode=ro&immutable=1")) as db:
+        try:
+            # Lets the header be read while it counts pages that are still in the log.
+            db.execute("PRAGMA writable_schema = ON")
+            if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+                return None
+            return int(db.execute("PRAGMA user_version").fetchone()[0])
+        except sqlite3.DatabaseError as error:
+            if error.sqlite_errorname == "SQLITE_NOTADB":
+                return None
+            raise
+
+
+def _connect(path: Path, options: str, timeout_s: float = 5.0) -> sqlite3.Connection:
+    uri = path.absolute().as_uri()
+    if not uri.startswith("file:///"):  # SQLite wants a Windows share's host in the path
+        uri = uri.replace("file://", "file:////", 1)
+    return sqlite3.connect(
+        f"{uri}?{options}",
+        uri=True,
+        timeout=timeout_s,
+        isolation_level=None,
+        check_same_thread=False,
+    )
+
+
+def _remove_side_files(path: Path) -> None:
+    for ending in ("-wal", "-shm", "-journal"):
+        Path(f"{path}{ending}").unlink(missing_ok=True)

@@ -1,0 +1,133 @@
+"""The one CSV writer. A file appears whole or not at all."""
+
+import io
+import json
+import math
+import os
+import secrets
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lab.errors import FileError
+
+if TYPE_CHECKING:
+    import polars
+
+__all__ = ["Columns", "replacing", "write_csv", "write_json"]
+
+Columns = Mapping[str, NDArray[Any] | Sequence[Any]]
+
+_ROWS_AT_ONCE = 100_000
+# The apostrophe is marked too, so that taking one off always gives the text back.
+_MARKED_STARTS = ("=", "+", "-", "@", "'")
+
+
+@contextmanager
+def replacing(path: Path | str) -> Iterator[Path]:
+    """Yield an empty draft with the same suffix, and move it to `path` if all goes well."""
+    path = Path(path)
+    try:
+        if path.is_dir():
+            raise FileError(f"Can't write {path}: it is a folder.")
+        if path.exists() and not path.is_file():
+            raise FileError(f"Can't write {path}: it is not an ordinary file.")
+        target = Path(os.path.realpath(path))  # write through a link, not over it
+        draft = target.with_name(f".part-{secrets.token_hex(4)}{path.suffix}")
+        draft.touch(exist_ok=False)
+        try:
+            yield draft
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+    except OSError as error:
+        raise FileError(f"Can't write {path}: {error.strerror or error}.") from error
+
+
+def write_csv(
+    path: Path | str,
+    columns: Columns | Iterable[Columns],
+    *,
+    metadata: Mapping[str, Any] | None = None,
+) -> None:
+    """Write columns, or chunks of them that all have the same names.
+
+    NaN and None become empty cells. Numbers get the fewest digits that give them back in their
+    own type. Text that a spreadsheet would run gets an apostrophe in front. `metadata` goes to
+    the file of the same name that ends in `.json`.
+    """
+    path = Path(path)
+    with replacing(path) as draft:
+        with draft.open("wb") as file:
+            for text in _csv([columns] if isinstance(columns, Mapping) else columns):
+                file.write(text)
+        if metadata is not None:
+            stem = path.name if path.suffix.lower() == ".json" else path.stem
+            write_json(path.with_name(f"{stem}.json"), metadata)
+
+
+def write_json(path: Path | str, content: Mapping[str, Any]) -> None:
+    """Write strict JSON: a number that is not finite becomes null."""
+    text = json.dumps(_plain(content), indent=2, ensure_ascii=False, default=str)
+    with replacing(path) as draft:
+        draft.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+
+
+def _csv(chunks: Iterable[Columns]) -> Iterator[bytes]:
+    import polars
+
+    names: list[str] | None = None
+    for chunk in chunks:
+        header = names is None
+        names = list(chunk) if names is None else names
+        if set(chunk) != set(names) or len({len(values) for values in chunk.values()}) > 1:
+            raise ValueError(f"Each chunk needs the columns {names}, all of one length")
+        frame = polars.DataFrame([_series(name, chunk[name]) for name in names])
+        for start in range(0, max(frame.height, 1), _ROWS_AT_ONCE):
+            # Through memory, so that a disk's faults arrive as Python's own OSError.
+            text = io.BytesIO()
+            frame.slice(start, _ROWS_AT_ONCE).write_csv(text, include_header=header and not start)
+            yield text.getvalue()
+
+
+def _series(name: str, values: NDArray[Any] | Sequence[Any]) -> "polars.Series":
+    import polars
+
+    name = _inert(name)
+    if isinstance(values, np.ndarray) and values.dtype.kind in "fiub":
+        native = values.astype(values.dtype.newbyteorder("="), copy=False)
+        return polars.Series(name, native, nan_to_null=True)
+    return polars.Series(name, [_cell(value) for value in values], dtype=polars.String)
+
+
+def _cell(value: object) -> str | None:
+    if value is None or (isinstance(value, float | np.floating) and math.isnan(value)):
+        return None
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, int | float | np.number):
+        return str(value)
+    return _inert(str(value)) or None
+
+
+def _inert(text: str) -> str:
+    text = text.encode("utf-8", "backslashreplace").decode()
+    risky = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(_MARKED_STARTS)
+    return f"'{text}" if risky else text
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
