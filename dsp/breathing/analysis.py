@@ -1,0 +1,137 @@
+"""Breath-by-breath analysis of a whole recording."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.base import Bools, Floats, SignalError
+from dsp.breathing.detection import OCCLUSION, Flow, Marks, Timing, find_breaths, level_flow
+from dsp.breathing.occlusion import p01_cmh2o
+from dsp.breathing.ratio import pressure_figures
+from dsp.breathing.results import NO_BREATHS, Breaths
+from dsp.breathing.ringing import oscillating
+from dsp.breathing.spans import coarse_step, reduce_spans, samples_in, smooth, windows
+
+_LARGEST = 1e9  # beyond any sensor: a reading this large is a missing one
+_MARK_LAG_S = 0.1  # flow may trail the device's marks
+_PEEP_FROM_S, _PEEP_TO_S = 0.25, 0.15
+_EMPTIED = 0.1  # of the peak outflow
+
+
+def analyse_breaths(
+    flow_l_s: ArrayLike,
+    rate_hz: float,
+    *,
+    pressure_cmh2o: ArrayLike | None = None,
+    resistance: ArrayLike | None = None,
+    co2_mmhg: ArrayLike | None = None,
+    phase: ArrayLike | None = None,
+    t0_s: float = 0.0,
+) -> Breaths:
+    """Find the breaths in evenly spaced samples and measure them. `Breaths` defines each figure.
+
+    Inspiration is positive. NaN in flow is a gap, and no breath spans one. `resistance` is the set
+    R in cmH2O/(L/s), one number or one for each sample. `phase` holds the device's marks: 0
+    unknown, 1 inspiration, 2 pause, 3 expiration, 4 occlusion. Where there are none, a breath is
+    an inflow that stands clear of the noise and holds 4% of that minute's typical volume, and at
+    least 2 mL. An inspiration that is cut short by a gap or an end of the data is left out.
+    """
+    check_timebase(rate_hz, t0_s)
+    raw = flow_column(flow_l_s)
+    count = len(raw)
+    pressure = column("Pressure", pressure_cmh2o, count)
+    setting = column("Resistance", resistance, count)
+    co2 = column("CO2", co2_mmhg, count)
+    marks = None if phase is None else mark_column(phase, count)
+    if count < 3 * coarse_step(rate_hz):
+        return NO_BREATHS
+    coarse_cmh2o = smooth(pressure, rate_hz)
+    flow = level_flow(raw, coarse_cmh2o, rate_hz)
+    timing = find_breaths(flow, marks)
+    if not len(timing.start):
+        return NO_BREATHS
+    start, turn, stop = timing.start, timing.turn, timing.stop
+    emptied = _emptied(flow, timing)
+    vti_l, vte_l = _volumes_l(flow, timing)
+    rate_per_min = np.where(timing.whole, 60 * rate_hz / (stop - start), np.nan)
+    peep_from = np.maximum(stop - samples_in(_PEEP_FROM_S, rate_hz), turn)
+    peep_to = np.maximum(stop - samples_in(_PEEP_TO_S, rate_hz), peep_from + 1)
+    peep = reduce_spans(np.add, pressure, peep_from, peep_to) / (peep_to - peep_from)
+    petco2 = np.full(len(start), np.nan)
+    if co2_mmhg is not None:
+        petco2 = reduce_spans(np.fmax, smooth(co2, rate_hz), turn // flow.step, stop // flow.step)
+    return Breaths(
+        start_s=t0_s + start / rate_hz,
+        ti_s=(turn - start) / rate_hz,
+        te_s=np.where(timing.whole, (stop - turn) / rate_hz, np.nan),
+        vti_l=vti_l,
+        vte_l=np.where(emptied, vte_l, np.nan),
+        p01_cmh2o=p01_cmh2o(flow, pressure, marks, timing),
+        rate_per_min=rate_per_min,
+        ventilation_l_min=vte_l * rate_per_min,
+        peep_cmh2o=np.where(emptied, peep, np.nan),
+        petco2_mmhg=np.where(emptied, petco2, np.nan),
+        set_resistance_cmh2o_l_s=setting[start],
+        oscillating=oscillating(flow, coarse_cmh2o, setting[start] > 0, timing).astype(float),
+        **pressure_figures(flow, pressure, setting, timing),
+    )
+
+
+def check_timebase(rate_hz: float, t0_s: float) -> None:
+    if not 1 <= rate_hz <= 1e6:
+        raise SignalError(f"The sample rate must be from 1 Hz to 1 MHz, not {rate_hz:g} Hz.")
+    if not math.isfinite(t0_s):
+        raise SignalError(f"The start time must be a finite number, not {t0_s:g}.")
+
+
+def flow_column(flow_l_s: ArrayLike) -> Floats:
+    """A copy of the flow that is safe to change."""
+    flow = _numbers("Flow", flow_l_s)
+    if flow.ndim != 1:
+        raise SignalError("Flow must be one column of samples.")
+    return flow.copy() if np.may_share_memory(flow, flow_l_s) else flow
+
+
+def column(name: str, values: ArrayLike | None, count: int) -> Floats:
+    """`count` samples, from as many or from one number, with NaN for what is missing."""
+    samples = _numbers(name, np.nan if values is None else values)
+    if samples.shape not in ((), (count,)):
+        raise SignalError(f"{name} has {samples.size} samples, and flow has {count}.")
+    return samples if samples.ndim else np.broadcast_to(samples, count)
+
+
+def mark_column(phase: ArrayLike, count: int) -> Marks:
+    marks = np.asarray(phase)
+    if marks.shape != (count,):
+        raise SignalError(f"Phase has {marks.size} samples, and flow has {count}.")
+    if count and not (marks.dtype.kind in "iuf" and 0 <= marks.min() <= marks.max() <= OCCLUSION):
+        raise SignalError(f"Phase marks must be numbers from 0 to {OCCLUSION}.")
+    return marks.astype(np.uint8, copy=False)
+
+
+def _numbers(name: str, values: ArrayLike) -> Floats:
+    try:
+        samples = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise SignalError(f"{name} must be numbers.") from error
+    if samples.size and not -_LARGEST < samples.min() <= samples.max() < _LARGEST:
+        return np.where(np.abs(samples) < _LARGEST, samples, np.nan)
+    return samples
+
+
+def _volumes_l(flow: Flow, timing: Timing) -> tuple[Floats, Floats]:
+    """Each breath is measured from its own start, so what is left of an offset never adds up."""
+    total = np.cumsum(flow.l_s)
+    until = np.minimum(timing.turn + samples_in(_MARK_LAG_S, flow.rate_hz), timing.stop)
+    full = reduce_spans(np.maximum, total, timing.start, until)
+    before = total[timing.start] - flow.l_s[timing.start]
+    return (full - before) / flow.rate_hz, (full - total[timing.stop - 1]) / flow.rate_hz
+
+
+def _emptied(flow: Flow, timing: Timing) -> Bools:
+    """Whether the expiration is all there: a breath follows it, or the outflow has died away."""
+    outflow = -reduce_spans(np.minimum, flow.l_s, timing.turn, timing.stop)
+    width = samples_in(0.02, flow.rate_hz)
+    final = -windows(flow.l_s, timing.stop - width, width).mean(axis=1)
+    return timing.whole | ((outflow > _EMPTIED * timing.peak_l_s) & (final < _EMPTIED * outflow))

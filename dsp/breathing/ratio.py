@@ -1,0 +1,104 @@
+"""The assistance ratio, and how well each inspiration holds it."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.base import Bools, Floats, Ints, SignalError
+from dsp.breathing.detection import Flow, Timing
+from dsp.breathing.spans import first_from, last_before, runs, samples_in
+
+LOW_FLOW_L_S = 0.1
+
+_BAND = 0.2
+_HOLD_S = 0.02
+_SUPPORTED, _COLLAPSED = 0.65, 0.5
+_COLLAPSE_S = 0.1
+_COLLAPSE_FLOW = 0.25  # of the peak
+_JOULES_PER_CMH2O_L = 0.0980665
+_BATCH_SAMPLES = 50_000  # few enough to stay in the processor's cache
+
+
+def assistance_ratio(
+    flow_l_s: ArrayLike, pressure_cmh2o: ArrayLike, resistance: ArrayLike
+) -> Floats:
+    """Pm/(flow·R) for each sample, ideally 1 (Poon and Ward, 1986).
+
+    `resistance` is the set R in cmH2O/(L/s), one number or one for each sample. The ratio is NaN
+    in expiration, at flows up to 0.1 L/s, where R is not above 0, and where an input is missing.
+    """
+    flow, pressure, setting = (np.asarray(x, float) for x in (flow_l_s, pressure_cmh2o, resistance))
+    if pressure.shape != flow.shape or setting.shape not in ((), flow.shape):
+        raise SignalError("Flow, pressure and resistance must have the same number of samples.")
+    with np.errstate(all="ignore"):
+        target = flow * setting
+        ratio = pressure / target
+    defined = (flow > LOW_FLOW_L_S) & (setting > 0) & np.isfinite(target) & np.isfinite(ratio)
+    return np.where(defined, ratio, np.nan)
+
+
+def pressure_figures(
+    flow: Flow, pressure_cmh2o: Floats, resistance: Floats, timing: Timing
+) -> dict[str, Floats]:
+    """The columns of `Breaths` that compare pressure with flow during inspiration."""
+    lengths = timing.turn - timing.start
+    cuts = np.flatnonzero(np.diff(np.cumsum(lengths) // _BATCH_SAMPLES)) + 1
+    batches = []
+    for rows in np.split(np.arange(len(lengths)), cuts):
+        length = lengths[rows]
+        first = np.cumsum(length) - length
+        at = np.repeat(timing.start[rows] - first, length) + np.arange(length.sum())
+        signals = flow.l_s[at], pressure_cmh2o[at], resistance[at]
+        batches.append(_batch(*signals, first, timing.peak_l_s[rows], flow.rate_hz))
+    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+
+
+def _batch(
+    flow: Floats, pressure: Floats, resistance: Floats, first: Ints, peak: Floats, rate_hz: float
+) -> dict[str, Floats]:
+    """The figures of inspirations laid end to end, each beginning at its index in `first`."""
+    count = len(flow)
+    stop = np.append(first[1:], count)
+
+    def share(top: Floats | Bools, bottom: Floats | Bools) -> Floats:
+        above, below = (np.add.reduceat(x, first, dtype=float) for x in (top, bottom))
+        return np.asarray(above / np.where(below > 0, below, np.nan))
+
+    def first_held(mask: Bools, duration_s: float, since: Ints) -> Ints:
+        mask[stop - 1] = False  # no stretch runs on into the next breath
+        begin, end = runs(mask)
+        return first_from(begin[end - begin >= samples_in(duration_s, rate_hz)], since, count)
+
+    power = pressure * flow
+    fitted = (flow > LOW_FLOW_L_S) & np.isfinite(pressure)
+    ratio = assistance_ratio(flow, pressure, resistance)
+    defined = np.isfinite(ratio)
+    within = np.abs(ratio - 1) <= _BAND
+    figures = {
+        "peak_pressure_cmh2o": np.fmax.reduceat(pressure, first),
+        "work_j": np.add.reduceat(power, first) * _JOULES_PER_CMH2O_L / rate_hz,
+        "assistance_cmh2o_l_s": share(np.where(fitted, power, 0.0), flow * flow * fitted),
+        "ratio_within_20": share(within, defined),
+        "ratio_median": _medians(ratio[defined], np.add.reduceat(defined, first, dtype=np.int64)),
+    }
+    reached = first_held(within, _HOLD_S, first)
+    # Before flow is high enough for a ratio, the band keeps the width that it has at that flow.
+    band = _BAND * resistance * np.maximum(flow, LOW_FLOW_L_S)
+    outside = np.flatnonzero(~(np.abs(pressure - resistance * flow) <= band))
+    rise = np.maximum(last_before(outside, reached, -1) + 1 - first, 0)
+    figures["rise_ms"] = np.where(reached < stop, 1000 * rise / rate_hz, np.nan)
+    strong = flow > np.repeat(_COLLAPSE_FLOW * peak, stop - first)
+    supported = first_held(strong & (ratio > _SUPPORTED), _HOLD_S, first)
+    fallen = first_held(strong & (ratio < _COLLAPSED), _COLLAPSE_S, supported)
+    figures["collapsed"] = (fallen < stop).astype(float)
+    return figures
+
+
+def _medians(values: Floats, counts: Ints) -> Floats:
+    """The median of each consecutive group. Sorts `values` in place."""
+    if not len(values):
+        return np.full(len(counts), np.nan)
+    first = np.cumsum(counts) - counts
+    for a, b in zip(first.tolist(), (first + counts).tolist(), strict=True):
+        values[a:b].sort()
+    low, high = values.take([first + (counts - 1) // 2, first + counts // 2], mode="clip")
+    return np.where(counts > 0, (low + high) / 2, np.nan)

@@ -1,0 +1,114 @@
+"""The table of breaths, and its summary."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.base import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Breaths:
+    """One value for each breath in every column, NaN where it can't be computed.
+
+    Flow has its offset removed. Pressure is as measured, so it includes any PEEP. The breath
+    before a gap or the end of the data has no `te_s`, rate or ventilation.
+    """
+
+    start_s: Floats
+    """The inspiration mark, or else the start of inspiratory flow. An occlusion precedes it."""
+    ti_s: Floats
+    """From the start until expiration begins, so it includes a pause."""
+    te_s: Floats
+    """From then until the next breath starts."""
+    vti_l: Floats
+    """The rise in volume, the integral of flow, from the start to its peak."""
+    vte_l: Floats
+    """The fall in volume from that peak to the end of the breath."""
+    peak_pressure_cmh2o: Floats
+    """The highest pressure during inspiration."""
+    assistance_cmh2o_l_s: Floats
+    """The fitted R of Pm = R·flow, ΣPm·flow / Σflow², over inspiratory flow above 0.1 L/s."""
+    ratio_median: Floats
+    """The median of Pm/(flow·R) over the inspiration, where that is defined."""
+    p01_cmh2o: Floats
+    """The fall in pressure over the first 100 ms of an occluded effort, as a positive number."""
+    rate_per_min: Floats
+    """60 / (ti + te)."""
+    ventilation_l_min: Floats
+    """Expired volume times rate."""
+    peep_cmh2o: Floats
+    """Mean pressure from 250 to 150 ms before the breath ends, ahead of the next trigger."""
+    petco2_mmhg: Floats
+    """The highest 60 ms mean of PCO2 during expiration."""
+    ratio_within_20: Floats
+    """The fraction of the defined ratio that lies from 0.8 to 1.2."""
+    rise_ms: Floats
+    """From the start until pressure comes within 20% of flow·R and stays for 20 ms or more."""
+    work_j: Floats
+    """The ventilator's work: the integral of pressure times flow over the inspiration."""
+    set_resistance_cmh2o_l_s: Floats
+    """The R in force at the start."""
+    collapsed: Floats
+    """1 if the ratio, once above 0.65, stays under 0.5 for 100 ms at over 25% of peak flow."""
+    oscillating: Floats
+    """1 if the inspiration rings, or is an assisted burst that closely follows another.
+
+    Ringing is three or more peaks, in the 60 ms mean of flow or pressure, that each stand out by
+    30% of its highest value. A burst lasts under 0.5 s, and so does the break before it.
+    """
+
+    def __len__(self) -> int:
+        return len(self.start_s)
+
+    def columns(self) -> dict[str, Floats]:
+        """The columns by name, in the order of the fields."""
+        return {name: getattr(self, name) for name in COLUMNS}
+
+
+COLUMNS = tuple(field.name for field in fields(Breaths))
+NO_BREATHS = Breaths(*(np.empty(0) for _ in COLUMNS))
+
+
+def select(breaths: Breaths, rows: Bools) -> Breaths:
+    return Breaths(*(column[rows] for column in breaths.columns().values()))
+
+
+def join(tables: Sequence[Breaths]) -> Breaths:
+    if not tables:
+        return NO_BREATHS
+    return Breaths(*(np.concatenate([getattr(t, name) for t in tables]) for name in COLUMNS))
+
+
+def summarise_breaths(columns: Mapping[str, ArrayLike]) -> dict[str, float | None]:
+    """The figures of a run of breaths. Each skips NaN, and is None if nothing is left.
+
+    `breaths` is their number. `ratio_median` and `rise_ms` are medians over breaths, and
+    `ratio_within_20`, `petco2_mmhg` and `p01_cmh2o` are means. `ventilation_l_min` is the volume
+    expired over the time it took, so a short breath counts for less than a long one.
+    """
+    count = np.size(columns.get("start_s", ()))
+
+    def column(name: str) -> Floats:
+        return np.asarray(columns.get(name, np.full(count, np.nan)), dtype=float)
+
+    def median(name: str) -> float | None:
+        known = column(name)[np.isfinite(column(name))]
+        return float(np.median(known)) if len(known) else None
+
+    def mean(name: str, weights: Floats | float = 1.0) -> float | None:
+        values, weights = np.broadcast_arrays(column(name), weights)
+        known = np.isfinite(values) & (weights > 0)
+        return float(np.average(values[known], weights=weights[known])) if known.any() else None
+
+    return {
+        "breaths": count,
+        "ratio_median": median("ratio_median"),
+        "ratio_within_20": mean("ratio_within_20"),
+        "rise_ms": median("rise_ms"),
+        "ventilation_l_min": mean("ventilation_l_min", column("ti_s") + column("te_s")),
+        "petco2_mmhg": mean("petco2_mmhg"),
+        "p01_cmh2o": mean("p01_cmh2o"),
+    }

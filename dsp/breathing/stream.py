@@ -1,0 +1,117 @@
+"""The same analysis on live samples."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.breathing.analysis import (
+    analyse_breaths,
+    check_timebase,
+    column,
+    flow_column,
+    mark_column,
+)
+from dsp.breathing.results import NO_BREATHS, Breaths, join, select
+from dsp.breathing.spans import coarse_step, samples_in
+
+_HOP_S = 0.5
+_WINDOW_HOPS = 120
+_SPARE_HOPS = 4  # a breath is given up before its start and its occlusion leave the window
+
+
+class BreathStream:
+    """Runs `analyse_breaths` on the last minute, after every half second of samples.
+
+    The results don't depend on how the samples are cut into calls. Each breath is given once:
+    when the next has started, after a gap, or after a minute of apnoea.
+    """
+
+    def __init__(self, rate_hz: float) -> None:
+        check_timebase(rate_hz, 0.0)
+        self._rate_hz = rate_hz
+        step = coarse_step(rate_hz)
+        self._hop = step * samples_in(_HOP_S, rate_hz / step)
+        # Rows: flow, pressure, resistance, CO2, phase.
+        self._window = np.empty((5, _WINDOW_HOPS * self._hop))
+        self._restart()
+
+    def feed(
+        self,
+        t0_s: float,
+        flow_l_s: ArrayLike,
+        pressure_cmh2o: ArrayLike | None = None,
+        resistance: ArrayLike | None = None,
+        co2_mmhg: ArrayLike | None = None,
+        phase: ArrayLike | None = None,
+    ) -> Breaths:
+        """Take samples that begin at `t0_s`, and return the breaths that they complete.
+
+        Samples that don't follow on from the last ones are taken to come after a gap.
+        """
+        check_timebase(self._rate_hz, t0_s)
+        flow = flow_column(flow_l_s)
+        count = len(flow)
+        signals = (
+            flow,
+            column("Pressure", pressure_cmh2o, count),
+            column("Resistance", resistance, count),
+            column("CO2", co2_mmhg, count),
+            np.zeros(count) if phase is None else mark_column(phase, count),
+        )
+        if not count:
+            return NO_BREATHS
+        found = []
+        if not abs((t0_s - self._origin_s) * self._rate_hz - self._dropped - self._held) < 0.5:
+            found.append(self.finish())
+            self._origin_s = t0_s
+        taken = 0
+        while taken < count:
+            if self._held == self._window.shape[1]:
+                self._window[:, : -self._hop] = self._window[:, self._hop :]
+                self._held -= self._hop
+                self._dropped += self._hop
+            size = min(count - taken, self._hop - self._held % self._hop)
+            for row, signal in zip(self._window, signals, strict=True):
+                row[self._held : self._held + size] = signal[taken : taken + size]
+            self._held += size
+            taken += size
+            if self._held % self._hop == 0:
+                found.append(self._new_breaths(final=False))
+        return join(found)
+
+    def finish(self) -> Breaths:
+        """Return the breaths not yet given, and start afresh."""
+        breaths = self._new_breaths(final=True) if self._held else NO_BREATHS
+        self._restart()
+        return breaths
+
+    def _restart(self) -> None:
+        self._origin_s = math.nan
+        self._held = self._dropped = 0
+        self._given_until_s = -math.inf
+
+    def _new_breaths(self, *, final: bool) -> Breaths:
+        flow, pressure, resistance, co2, phase = self._window[:, : self._held]
+        t0_s = self._origin_s + self._dropped / self._rate_hz
+        breaths = analyse_breaths(
+            flow,
+            self._rate_hz,
+            pressure_cmh2o=pressure,
+            resistance=resistance,
+            co2_mmhg=co2,
+            phase=phase,
+            t0_s=t0_s,
+        )
+        if not len(breaths):
+            return breaths
+        # A start can move a little from one window to the next, but not past mid-inspiration.
+        middle_s = breaths.start_s + breaths.ti_s / 2
+        new = breaths.start_s > self._given_until_s
+        if not final and math.isnan(breaths.te_s[-1]):
+            start = round((breaths.start_s[-1] - t0_s) * self._rate_hz)
+            leaving = self._held - start >= (_WINDOW_HOPS - _SPARE_HOPS) * self._hop
+            new[-1] &= leaving or bool(np.isnan(flow[start:]).any())
+        if new.any():
+            self._given_until_s = float(middle_s[new][-1])
+        return select(breaths, new)
