@@ -12,6 +12,7 @@ from drivers.errors import LinkError
 MAX_LINE_BYTES = 1 << 16
 MAX_BLOCK_BYTES = 1 << 29
 _CHUNK_BYTES = 1 << 20
+_MAX_BLANK_LINES = 4
 _SLICE_S = 0.1
 _ADVICE = "Check that it is switched on, its cable, and the address in the settings."
 
@@ -67,9 +68,11 @@ class VisaLink:
         self.write(message)
         wait_s = timeout_s or self.timeout_s
         with self._talking(message):
-            line = b""
-            while not line:  # the line end of an earlier block may come first
-                line = self._read_through(b"\n", wait_s).strip()
+            for _ in range(_MAX_BLANK_LINES):  # the line end of an earlier block may come first
+                if line := self._read_through(b"\n", wait_s).strip():
+                    break
+            else:
+                raise ValueError("only blank lines")
         reply = line.decode("latin-1")
         self._log("<", reply)
         return reply
@@ -94,12 +97,13 @@ class VisaLink:
 
     def _open(self) -> None:
         import pyvisa
+        from pyvisa.ctwrapper.highlevel import IVIVisaLibrary
 
         try:
             pyvisa.rname.parse_resource_name(self.resource)
         except ValueError:
             # A vendor VISA also takes aliases, which have no separators.
-            if "::" in self.resource or not pyvisa.ctwrapper.IVIVisaLibrary.get_library_paths():
+            if "::" in self.resource or not IVIVisaLibrary.get_library_paths():
                 raise self._error(
                     "can't be opened: that is not a VISA address",
                     "Write it like TCPIP::192.168.1.20::INSTR or TCPIP::host::4000::SOCKET.",

@@ -81,7 +81,7 @@ def demodulated(
     phasors.real += SKIN_GAIN * 4 / np.pi * pulses  # the rectangular carrier's fundamental
     for comb in _combs(interference, grid.dt_s if grid.averaged else 0.0):
         phasors += SKIN_GAIN * comb.on(grid)
-    return BASELINE_V + RECEIVER_GAIN * np.abs(phasors).astype(float)
+    return np.asarray(BASELINE_V + RECEIVER_GAIN * np.abs(phasors).astype(float))
 
 
 def _receiver(offset_hz: Floats) -> _Phasors:

@@ -93,7 +93,8 @@ class _Staircase:
         index = edges.astype(np.intp)
         edges -= index
         index %= len(self._table)
-        return np.diff(self._sum[index] + edges * self._ripple[index]) / width + self._mean
+        sums: Floats = self._sum[index] + edges * self._ripple[index]
+        return np.asarray(np.diff(sums) / width + self._mean)
 
     def _steps(self, t0_s: float, dt_s: float, count: int) -> Floats:
         first = t0_s * self._steps_hz % len(self._table)

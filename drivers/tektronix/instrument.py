@@ -99,7 +99,8 @@ class Instrument(ABC):
             raise self._error(f"can't take {value:g} as {what}: use {low:g} to {high:g} {unit}")
 
     def _require_choice(self, what: str, value: object, choices: Collection[object]) -> None:
-        if str(value) not in map(str, choices):
+        # 1.0 and True equal 1, but would be spelt otherwise in a command.
+        if str(value) not in map(str, choices) or value not in choices:
             raise self._error(f"has no {what} {value!r}: use {', '.join(map(str, choices))}")
 
     def _not_taken(self, what: str, found: str, asked: str) -> InstrumentError:

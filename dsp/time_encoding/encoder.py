@@ -115,4 +115,5 @@ class _Chain:
         at_start, at_end = self.b + signs * u[:-1], self.b + signs * u[1:]
         with np.errstate(all="ignore"):  # a tail that overflows just doesn't count as settled
             growth = np.cumprod(at_start / at_end)
-            return -growth * np.cumsum(self._residual(times_s, signs) / (at_end * growth))
+            sums = np.cumsum(self._residual(times_s, signs) / (at_end * growth))
+            return np.asarray(-growth * sums)

@@ -132,5 +132,5 @@ def _refine(
         slope -= slope.mean() + u * (u @ slope / energy)  # what gain and offset can't absorb
         if not slope.any():
             break
-        delay_s -= np.clip(slope @ residual_v / (gain * (slope @ slope)), -limit_s, limit_s)
+        delay_s -= float(np.clip(slope @ residual_v / (gain * (slope @ slope)), -limit_s, limit_s))
     return best

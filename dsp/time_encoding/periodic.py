@@ -75,10 +75,11 @@ class PeriodicSignal:
         size = np.abs(self.sampled(self.grid_count))
         step_s = self.period_s / len(size)
         crests = (size >= 0.97 * size.max()) & (size >= np.roll(size, 1))
-        times_s = np.flatnonzero(crests & (size >= np.roll(size, -1))) * step_s
+        crests &= size >= np.roll(size, -1)
+        times_s: Floats = np.flatnonzero(crests).astype(float) * step_s
         for _ in range(10):
             step_s /= 4
-            around_s = times_s[:, None] + step_s * np.arange(-4, 5)
+            around_s = times_s[:, None] + step_s * np.arange(-4, 5, dtype=float)
             times_s = times_s + step_s * (np.abs(self.at(around_s)).argmax(axis=1) - 4)
         return float(np.abs(self.at(times_s)).max())
 
@@ -91,7 +92,7 @@ class PeriodicSignal:
         """u at `count` even steps over one period, from t = 0."""
         require_positive(count=count)
         if count < 2 * len(self.coefficients):
-            return self.at(np.arange(count) * (self.period_s / count))
+            return self.at(np.arange(count, dtype=float) * (self.period_s / count))
         return np.asarray(fft.irfft(self.coefficients, count, norm="forward"))
 
     def at(self, times_s: Floats) -> Floats:

@@ -54,6 +54,14 @@ class SplineDecoder:
         self._b, self._bandwidth_hz, self._block = b, bandwidth_hz, block
         self._restart()
 
+    def _restart(self) -> None:
+        self._pending_s: Floats = np.empty(0)
+        self._consumed = 0
+        self._oversampling = 1
+        self._raw_v: Floats = np.empty(0)  # the spline's slope, waiting for the low-pass
+        self._raw_start = 0  # the index of its first sample on the grid
+        self._taps: Floats | None = None
+
     def feed(self, times_s: Floats) -> Decoded:
         """Take more transition times and return the samples that they settle."""
         new_s = finite_series(times_s, "transition times")
@@ -88,14 +96,6 @@ class SplineDecoder:
             return self._low_pass(last=True)
         finally:
             self._restart()
-
-    def _restart(self) -> None:
-        self._pending_s: Floats = np.empty(0)
-        self._consumed = 0
-        self._oversampling = 1
-        self._raw_v: Floats = np.empty(0)  # the spline's slope, waiting for the low-pass
-        self._raw_start = 0  # the index of its first sample on the grid
-        self._taps: Floats | None = None
 
     @property
     def _grid_hz(self) -> float:
@@ -176,7 +176,7 @@ def _integral(nodes: Floats) -> Floats:
         swing = -float(window @ (of_known / of_zigzag) / window.sum())
     if not math.isfinite(swing):
         raise SignalError("The transition times are too uneven to decode.")
-    return known + swing * zigzag
+    return np.asarray(known + swing * zigzag)
 
 
 def _joined(pieces: list[Decoded]) -> Decoded:

@@ -206,7 +206,8 @@ class SimScope(ScpiDevice):
 
     def _transfer(self) -> Transfer:
         channel = int(self._get("source")[2:])
-        setup = self._setup() if self._live() else self._record and self._record.setup
+        held = self._record.setup if self._record else None
+        setup = self._setup() if self._live() else held
         if setup is None or channel not in setup.channels or not self._get("on", channel):
             raise ScpiError(2244)
         first, last = sorted(min(self._get(end), setup.points) for end in ("start", "stop"))

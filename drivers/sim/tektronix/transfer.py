@@ -37,7 +37,8 @@ class Transfer:
         encoding = "ASCII" if self.encoding == "ASCIi" else "BINARY"
         label = (
             f'"Ch{self.channel}, {vertical.coupling} coupling, '
-            f"{vertical.step_v * CODES_PER_DIVISION:g}V/div, {setup.points * setup.dt_s / 10:g}s/div, "
+            f"{vertical.step_v * CODES_PER_DIVISION:g}V/div, "
+            f"{setup.points * setup.dt_s / 10:g}s/div, "
             f'{setup.points} points, {"Hi Res" if setup.hires else "Sample"} mode"'
         )
         values = (

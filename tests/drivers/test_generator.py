@@ -1,0 +1,153 @@
+import math
+
+import numpy as np
+import pytest
+
+from drivers.errors import InstrumentError, LinkError
+from drivers.tektronix import Generator
+
+IDENTITY = "TEKTRONIX,AFG3252C,C010101,SCPI:99.0 FV:3.2.3"
+
+
+@pytest.fixture
+def generator(wire):
+    wire.expect("*CLS;*IDN?", IDENTITY)
+    return Generator(wire.link)
+
+
+def expect_setting(wire, header, value, found=None):
+    wire.expect(f"{header} {value};:{header}?;*ESR?", f"{found or value};0")
+
+
+def expect_shape(wire, n, keyword, found):
+    modes = "".join(
+        f"SOURce{n}:{m}:STATe OFF;:" for m in ("AM", "FM", "PM", "FSKey", "PWM", "BURSt")
+    )
+    wire.expect(
+        f'{modes}SOURce{n}:FREQuency:MODE CW;:SOURce{n}:COMBine:FEED "";'
+        f":SOURce{n}:VOLTage:UNIT VPP;:OUTPut{n}:POLarity NORMal;*ESR?",
+        "0",
+    )
+    expect_setting(wire, f"SOURce{n}:FUNCtion", keyword, found)
+
+
+def expect_block(wire, payload, points_found):
+    wire.expect("OUTPut1:IMPedance?;*ESR?", "9.9E+37;0")
+    wire.expect("SOURce2:FUNCtion?;:OUTPut2:STATe?;*ESR?", "SIN;1;0")
+    wire.expect(f"DATA:DEFine EMEM,{len(payload) // 2};*ESR?", "0")
+    wire.expect(b"DATA:DATA EMEM,#1%d%b\n" % (len(payload), payload))
+    wire.expect("DATA:POINts? EMEM;*ESR?", f"{points_found};0")
+
+
+def test_connecting_only_asks_who_it_is(generator):
+    assert generator.identity == IDENTITY
+
+
+def test_another_kind_of_instrument_is_refused(wire):
+    wire.expect("*CLS;*IDN?", "TEKTRONIX,DPO7104,B1,CF:91.1CT")
+    with pytest.raises(InstrumentError, match=r"DPO7104.*not a Tektronix AFG"):
+        Generator(wire.link)
+
+
+@pytest.mark.parametrize(
+    ("volts", "codes", "vpp", "offset"),
+    [
+        ([-0.1, 0.2, 0.5, 0.1], "0000 1FFF 3FFE 1555", "0.6", "0.2"),  # 0, 8191, 16382, 16382/3
+        ([1.0, 1.0], "1FFF 1FFF", "0.1", "1"),
+        ([-0.01, 0.01], "1999 2665", "0.1", "0"),  # 0.4 and 0.6 of the least amplitude
+    ],
+)
+def test_upload_sends_big_endian_codes_then_the_levels(wire, generator, volts, codes, vpp, offset):
+    expect_block(wire, bytes.fromhex(codes), len(volts))
+    expect_shape(wire, 1, "EMEMory", "EMEM")
+    expect_setting(wire, "SOURce1:FREQuency", "0.4", "4.0000000000E-1")
+    expect_setting(wire, "SOURce1:VOLTage:AMPLitude", vpp)
+    expect_setting(wire, "SOURce1:VOLTage:OFFSet", offset)
+    generator.upload(volts, 2.5)
+    assert not wire.steps
+
+
+def test_an_upload_of_the_wrong_length_is_not_played(wire, generator):
+    expect_block(wire, bytes.fromhex("0000 3FFE"), 1000)
+    with pytest.raises(InstrumentError, match="length to 1000, not 2"):
+        generator.upload([-1, 1], 1)
+
+
+def test_upload_spares_the_memory_that_the_other_channel_plays(wire, generator):
+    wire.expect("OUTPut2:IMPedance?;*ESR?", "5.0E+1;0")
+    wire.expect("SOURce1:FUNCtion?;:OUTPut1:STATe?;*ESR?", "EMEM;1;0")
+    with pytest.raises(InstrumentError, match="edit memory on channel 1"):
+        generator.upload([-1, 1], 1, channel=2)
+
+
+def test_noise_has_no_frequency(wire, generator):
+    wire.expect("OUTPut2:IMPedance?;*ESR?", "5.0E+1;0")
+    expect_shape(wire, 2, "PRNoise", "PRN")
+    expect_setting(wire, "SOURce2:VOLTage:AMPLitude", "1.5")
+    expect_setting(wire, "SOURce2:VOLTage:OFFSet", "0")
+    generator.set_function(2, "noise", 0, 1.5)
+    assert not wire.steps
+
+
+def test_load_added_noise_and_output(wire, generator):
+    expect_setting(wire, "OUTPut1:IMPedance", "INFinity", "9.9E+37")
+    wire.expect(
+        'SOURce4:POWer 20;:SOURce2:COMBine:FEED "NOISe";'
+        ":SOURce4:POWer?;:SOURce2:COMBine:FEED?;*ESR?",
+        '2.0E+1;"NOIS";0',
+    )
+    expect_setting(wire, "OUTPut1:STATe", "ON", "1")
+    wire.expect("OUTPut1:STATe?;*ESR?", "1;0")
+    generator.set_load(1, math.inf)
+    generator.set_added_noise(2, 20)
+    generator.set_output(1, True)
+    assert generator.output(1)
+
+
+def test_the_amplitude_limit_follows_the_load(wire, generator):
+    wire.expect("OUTPut1:IMPedance?;*ESR?", "5.0E+1;0")
+    with pytest.raises(InstrumentError, match=r"use 0\.05 to 5 Vpp"):
+        generator.set_function(1, "sine", 1e3, 6)
+
+
+def test_a_setting_that_did_not_take_is_reported(wire, generator):
+    expect_setting(wire, "OUTPut1:IMPedance", "INFinity", "5.0E+1")
+    with pytest.raises(InstrumentError, match="set the load to 50"):
+        generator.set_load(1, math.inf)
+
+
+def test_the_error_queue_is_emptied_and_both_outputs_are_still_tried(wire, generator):
+    wire.expect("OUTPut1:STATe OFF;:OUTPut1:STATe?;*ESR?", "1;176")
+    for entry in ('-500,"Power on"', '-113,"Undefined header"', '-221,"Conflict"', '0,"No error"'):
+        wire.expect("SYSTem:ERRor?", entry)
+    expect_setting(wire, "OUTPut2:STATe", "OFF", "0")
+    with pytest.raises(InstrumentError, match=r"reported -113.*-221.* after OUTPut1") as caught:
+        generator.all_off()
+    assert not isinstance(caught.value, LinkError)
+
+
+@pytest.mark.parametrize("reply", ["maybe;0", "1;1;0", "0", "1;ok", ";", "nan;0"])
+def test_a_garbled_reply_is_refused(wire, generator, reply):
+    wire.expect("OUTPut1:STATe?;*ESR?", reply)
+    with pytest.raises(InstrumentError, match="answered"):
+        generator.output(1)
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments", "message"),
+    [
+        ("set_output", (3, True), "no channel 3: use 1, 2"),
+        ("upload", ([0, 1], 1, "1"), "no channel '1'"),
+        ("upload", ([0, math.nan], 1), "finite"),
+        ("upload", ([0], 1), "2 to 131072 points"),
+        ("upload", (np.zeros(131073), 1), "2 to 131072 points"),
+        ("upload", ([0, 1], 0), "the period"),
+        ("set_load", (1, math.nan), "the load"),
+        ("set_added_noise", (1, 51), "0 to 50 %"),
+        ("set_function", (1, "ramp", 3e6, 1), "ramp frequency"),
+        ("set_function", (1, "sine;*RST", 1, 1), "no shape"),
+    ],
+)
+def test_bad_arguments_send_nothing(generator, method, arguments, message):
+    with pytest.raises(InstrumentError, match=message):
+        getattr(generator, method)(*arguments)
