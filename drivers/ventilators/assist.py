@@ -25,7 +25,7 @@ _REFUSALS: dict[int, str] = {
 
 
 class AssistBox(Ventilator):
-    """Connecting puts the box in A0. It returns there by itself unless `read` keeps being called."""
+    """Connecting puts the box in A0. It drops back there unless `read` keeps being called."""
 
     controllable = True
 
@@ -71,18 +71,18 @@ class AssistBox(Ventilator):
         if mode == "assist":
             self._check("resistance", resistance, 0, self.max_resistance, " cmH2O/(L/s)")
             text, counts = f"{text} {resistance:g}", round(resistance * wire.RESISTANCE_SCALE)
-        self._ask(text, Kind.MODE, (wire.MODES.index(mode), counts))
+        self._command(text, Kind.MODE, (wire.MODES.index(mode), counts))
 
     def set_occlusion(self, every: int) -> None:
         self._check("occlusion interval", every, 0, 255, " breaths")
         if every != int(every):
             raise InstrumentError(f"The occlusion interval must be whole breaths, not {every}.")
-        self._ask(f"occlusion every {every}", Kind.OCCLUSION, (int(every),))
+        self._command(f"occlusion every {every}", Kind.OCCLUSION, (int(every),))
 
     def set_pressure_limit(self, cmh2o: float) -> None:
         self._check("pressure limit", cmh2o, 1, self.max_pressure_cmh2o, " cmH2O")
         counts = round(cmh2o * wire.PRESSURE_SCALE)
-        self._ask(f"pressure limit {cmh2o:g}", Kind.PRESSURE_LIMIT, (counts,))
+        self._command(f"pressure limit {cmh2o:g}", Kind.PRESSURE_LIMIT, (counts,))
 
     def close(self) -> None:
         if self._closed:
@@ -96,13 +96,21 @@ class AssistBox(Ventilator):
     def _check(self, name: str, value: float, low: float, high: float, unit: str) -> None:
         if not low <= value <= high:
             raise InstrumentError(
-                f"The {self._port.name} takes a {name} from {low:g} to {high:g}{unit}, "
+                f"The {self._port.name} needs its {name} to be from {low:g} to {high:g}{unit}, "
                 f"not {value:g}."
             )
 
-    def _ask(
-        self, text: str, kind: Kind, arguments: tuple[int, ...], tries: int = _COMMAND_TRIES
-    ) -> None:
+    def _command(self, text: str, kind: Kind, arguments: tuple[int, ...]) -> None:
+        if self._failure is not None:
+            raise self._failure
+        try:
+            self._ask(text, kind, arguments, _COMMAND_TRIES)
+        except LinkError as error:
+            # The box may have obeyed unheard. Ending the heartbeat sends it back to A0.
+            self._failure = error
+            raise
+
+    def _ask(self, text: str, kind: Kind, arguments: tuple[int, ...], tries: int) -> None:
         """Send a command until it is answered. The token keeps a repeat from acting twice."""
         self._token = (self._token + 1) % 256
         command = Frame(kind, bytes([self._token]) + wire.ARGUMENTS[kind].pack(*arguments)).encode()
@@ -174,7 +182,6 @@ class AssistBox(Ventilator):
         try:
             self._stream.add(frame.payload)
         except CounterWentBack:
-            self._failure = LinkError(
+            raise LinkError(
                 f"The {self._port.name} has restarted. Check its power, then connect again."
-            )
-            raise self._failure from None
+            ) from None

@@ -11,7 +11,7 @@ from drivers.ventilators.assist_frames import Frame, Kind, Status
 
 RATE_HZ = 250
 MAX_RESISTANCE = 20.0
-MAX_PRESSURE_CMH2O = 60.0
+MAX_PRESSURE_CMH2O = 80.0
 DEFAULT_LIMIT_CMH2O = 20.0
 
 _NAME = b"Simulated interface box"
