@@ -5,6 +5,7 @@ import select
 import socket
 import time
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any
 
 from drivers.errors import LinkError
@@ -109,7 +110,7 @@ class VisaLink:
                     "Write it like TCPIP::192.168.1.20::INSTR or TCPIP::host::4000::SOCKET.",
                 ) from None
         try:
-            manager = pyvisa.ResourceManager()
+            manager = _manager()
             timeout_ms = round(self.timeout_s * 1000)
             self._session = manager.open_resource(self.resource, open_timeout=timeout_ms)
             backend = getattr(manager.visalib, "sessions", {}).get(self._session.session)
@@ -228,6 +229,14 @@ class VisaLink:
 
     def _error(self, what: str, advice: str = _ADVICE) -> LinkError:
         return LinkError(f"The {self.name} at {self.resource} {what}. {advice}")
+
+
+@cache
+def _manager() -> Any:
+    """Kept, because pyvisa searches the system for a vendor library on every call."""
+    import pyvisa
+
+    return pyvisa.ResourceManager()
 
 
 def _is_timeout(error: Exception) -> bool:

@@ -121,7 +121,7 @@ def test_a_malformed_address_gets_an_example():
 def test_other_transports_go_through_the_visa_session(monkeypatch):
     session, manager = mock.Mock(), mock.Mock(visalib=None)
     manager.open_resource.return_value = session
-    monkeypatch.setattr(pyvisa, "ResourceManager", lambda: manager)
+    monkeypatch.setattr("drivers.visa._manager", lambda: manager)
     timeout = pyvisa.VisaIOError(pyvisa.constants.StatusCode.error_timeout)
     session.read_bytes.side_effect = [b"#13a\n", b"b", b"\n", b"1\n", timeout]
     link = VisaLink("scope", "GPIB0::1::INSTR")
