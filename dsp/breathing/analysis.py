@@ -125,7 +125,11 @@ def _volumes_l(flow: Flow, timing: Timing) -> tuple[Floats, Floats]:
     total = np.cumsum(flow.l_s)
     until = np.minimum(timing.turn + samples_in(_MARK_LAG_S, flow.rate_hz), timing.stop)
     full = reduce_spans(np.maximum, total, timing.start, until)
-    before = total[timing.start] - flow.l_s[timing.start]
+    rising = (timing.start + timing.turn + 1) // 2
+    before = np.minimum(
+        total[timing.start] - flow.l_s[timing.start],
+        reduce_spans(np.minimum, total, timing.start, rising),
+    )
     return (full - before) / flow.rate_hz, (full - total[timing.stop - 1]) / flow.rate_hz
 
 
@@ -134,4 +138,5 @@ def _emptied(flow: Flow, timing: Timing) -> Bools:
     outflow = -reduce_spans(np.minimum, flow.l_s, timing.turn, timing.stop)
     width = samples_in(0.02, flow.rate_hz)
     final = -windows(flow.l_s, timing.stop - width, width).mean(axis=1)
-    return timing.whole | ((outflow > _EMPTIED * timing.peak_l_s) & (final < _EMPTIED * outflow))
+    faded: Bools = (outflow > _EMPTIED * timing.peak_l_s) & (final < _EMPTIED * outflow)
+    return timing.whole | faded

@@ -9,6 +9,7 @@ from dsp.breathing.spans import block_means, runs, samples_in
 
 _FLAT_S = 0.4
 _FLAT_RANGE = 0.03  # of the flow's standard deviation
+_TRICKLE = 0.02  # of the same
 _FLAT_SHARE = 0.04  # of the time
 _SLOWEST_DECAY_S = 15.0
 _PRESSURISED_CMH2O = 2.0
@@ -28,22 +29,28 @@ def offset_l_s(flow_l_s: Floats, pressure_cmh2o: Floats, rate_hz: float, noise: 
 
     A level plateau between breaths gives it. One that still decays, or a mean flow that isn't
     zero, may be real: a slow expiration, or a leak. So a decaying plateau counts only as far as
-    the mean agrees, and the mean alone counts only if there is no PEEP to drive a leak.
+    the mean agrees, and the mean alone counts only if there is no PEEP to drive a leak. Under PEEP
+    a slight inflow between breaths is taken as real too.
     """
     known = np.isfinite(flow_l_s)
     if not known.any():
         return 0.0
     mean, spread = float(flow_l_s[known].mean()), float(flow_l_s[known].std())
+    lowest, floor = _middle(flow_l_s[known], 0.02), _middle(flow_l_s[known], 0.25)
+    if floor - lowest < _FLAT_RANGE * spread + 3 * noise and abs(floor) < 0.5 * spread:
+        # Flow that rests at its lowest never goes out: the sensor is in the inspiratory line.
+        return _middle(flow_l_s[flow_l_s <= floor + 3 * noise])
     balance, error = _balance(flow_l_s, mean + spread / 2, mean)
     plateau, drift = _plateau(flow_l_s, rate_hz, mean, spread, noise)
+    pressure = pressure_cmh2o[np.isfinite(pressure_cmh2o)]
+    pressurised = len(pressure) and _middle(pressure, 0.25) > _PRESSURISED_CMH2O
+    if pressurised and 0 < plateau < _TRICKLE * spread:
+        return 0.0
     if math.isfinite(plateau):
         if abs(drift) * _SLOWEST_DECAY_S < abs(plateau):
             return plateau
         return sorted([0.0, plateau, balance])[1]
-    pressure = pressure_cmh2o[np.isfinite(pressure_cmh2o)]
-    if len(pressure) and _middle(pressure, 0.25) > _PRESSURISED_CMH2O:
-        return 0.0
-    return balance if abs(balance) > 4 * error else 0.0
+    return balance if not pressurised and abs(balance) > 4 * error else 0.0
 
 
 def _plateau(

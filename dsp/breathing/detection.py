@@ -26,11 +26,12 @@ UNKNOWN, INSPIRATION, PAUSE, EXPIRATION, OCCLUSION = range(5)
 _BLOCK_S = 60.0  # offset and typical size are taken afresh this often
 _LEAST_VOLUME_L = 0.002
 _LEAST_SHARE = 0.04  # of the typical breath's volume
-_LOBE_LEVEL = 0.04  # of the flow's RMS
+_LOBE_LEVEL = 0.025  # of the flow's RMS
 _LONGEST_DIP_S = 0.2
 _EDGE_LEVEL = 0.1  # of the breath's peak flow
 _ZERO_LEVEL = 0.01
 _EDGE_S = 0.16
+_SLOWEST_RISE_PER_S = 0.3  # of the peak
 _NEARLY_STILL = 0.25
 
 
@@ -114,13 +115,15 @@ def _from_flow(flow: Flow) -> tuple[Ints, Ints]:
     following = np.append(begin[1:], len(coarse))
     peak = reduce_spans(np.maximum, coarse, begin, end)
     trough = np.fmin(reduce_spans(np.minimum, coarse, end, following), 0.0)
-    lengths = following - begin
-    rest = coarse[begin[0] :]
-    strong = begin[0] + np.flatnonzero(rest >= np.repeat(_EDGE_LEVEL * peak, lengths))
-    outward = begin[0] + np.flatnonzero(rest < np.repeat(_EDGE_LEVEL * trough, lengths))
-    start = _foot(flow, first_from(strong, begin, 0), 1 / peak)
+    strong = coarse[: end[-1]] >= np.repeat(_EDGE_LEVEL * peak, np.diff(end, prepend=0))
+    strong[end - 1] &= end - 1 == begin
+    rises, falls = runs(strong)
+    # A weak breath may be well under way before it clears the level that found it.
+    edge = np.append(rises, len(coarse))[np.searchsorted(falls, begin, side="right")]
+    start = _foot(flow, np.minimum(edge, end - 1), 1 / peak)
+    outward = coarse[begin[0] :] < np.repeat(_EDGE_LEVEL * trough, following - begin)
     # With a sensor in the inspiratory line there is no outflow to wait for.
-    outflow = first_from(outward, end, len(coarse))
+    outflow = first_from(begin[0] + np.flatnonzero(outward), end, len(coarse))
     expires = (outflow < following) & (-trough > _EDGE_LEVEL * peak)
     turn = np.where(end < len(coarse), end * step, count)
     turn[expires] = _foot(flow, outflow[expires], 1 / trough[expires])
@@ -170,8 +173,10 @@ def _foot(flow: Flow, coarse_edge: Ints, per_peak: Floats) -> Ints:
     back = samples_in(_EDGE_S, flow.rate_hz)
     width = back + samples_in(SMOOTHING_S, flow.rate_hz) + 1
     first = coarse_edge * flow.step - back
-    still = windows(flow.l_s, first, width) * per_peak[:, None] <= _ZERO_LEVEL
-    last = np.where(still.any(axis=1), width - 1 - still[:, ::-1].argmax(axis=1), 0)
+    level = np.maximum(windows(flow.l_s, first, width) * per_peak[:, None], _ZERO_LEVEL)
+    # The tilt passes over a trickle of base flow, and settles on the corner where flow takes off.
+    last = (level - _SLOWEST_RISE_PER_S * np.arange(width) / flow.rate_hz).argmin(axis=1)
+    last[level.min(axis=1) > _EDGE_LEVEL] = 0
     return np.asarray(np.clip(first + last, 0, len(flow.l_s) - 1))
 
 

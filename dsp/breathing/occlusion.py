@@ -12,7 +12,9 @@ _REOPENING_S = 0.06
 _SHORTEST_S = 0.075  # a shorter fall is a trigger dip
 _LEAST_UNMARKED_CMH2O = 0.35  # a weak effort takes as long as an occlusion to reach the trigger
 _STILL = 0.03  # of the breath's peak flow
-_KNEES = 121
+_REST_S = 0.15
+_STRAIGHT = 0.02  # of the fall
+_KNEES = 301
 _LEAST_RATE_HZ = 30.0
 
 
@@ -22,7 +24,8 @@ def p01_cmh2o(flow: Flow, pressure: Floats, phase: Marks | None, timing: Timing)
     A hinge, level and then falling in a straight line, is fitted to the pressure up to 100 ms past
     its knee, and P0.1 is the line's fall in that time. The samples are those marked as occluded.
     With no marks they are those at zero flow before the pressure's lowest point, and the fall must
-    last 75 ms, reach 0.35 cmH2O and stand clear of the noise.
+    last 75 ms, reach 0.35 cmH2O and stand clear of the noise. If pressure stays above
+    atmospheric, the fall must also be straight, end within 130 ms and follow 150 ms of rest.
     """
     rate_hz, start = flow.rate_hz, timing.start
     result = np.full(len(start), np.nan)
@@ -51,12 +54,25 @@ def p01_cmh2o(flow: Flow, pressure: Floats, phase: Marks | None, timing: Timing)
     values, shut, time_s = values[rows], shut[rows], np.arange(1 - width, 1) / rate_hz
     knee_s, fall, scatter = _hinge(time_s, values, shut)
     long_enough = -knee_s >= _SHORTEST_S - 0.5 / rate_hz
+    # A ventilator that holds PEEP can be as slow to trigger as an occlusion lasts.
+    rested = shut.sum(axis=1) / rate_hz + knee_s >= _REST_S
+    noise = _noise(values, shut & (time_s <= knee_s[:, None]))
+    straight = scatter <= np.maximum(_STRAIGHT * fall, 2 * noise)
+    deliberate = rested & straight & (-knee_s <= _P01_S + _REOPENING_S / 2)
+    plausible = long_enough & (deliberate | (pressure[last[rows]] < 0))
     for _ in range(2):
         early = shut & (time_s <= knee_s[:, None] + _P01_S + 0.25 / rate_hz)
         knee_s, fall, scatter = _hinge(time_s, values, early)
-    clear = long_enough & (fall > np.maximum(_LEAST_UNMARKED_CMH2O, 3 * scatter))
+    clear = plausible & (fall > np.maximum(_LEAST_UNMARKED_CMH2O, 3 * scatter))
     result[rows] = np.where(clear | (marked[rows] & (fall > 0)), fall, np.nan)
     return result
+
+
+def _noise(values: Floats, used: Bools) -> Floats:
+    """Each row's standard deviation of white noise, from its second differences."""
+    inside = used[:, :-2] & used[:, 2:]
+    bends = np.diff(values, 2, axis=1) ** 2 * inside
+    return np.asarray(np.sqrt(bends.sum(axis=1) / (6 * np.maximum(inside.sum(axis=1), 1))))
 
 
 def _hinge(time_s: Floats, values: Floats, used: Bools) -> tuple[Floats, Floats, Floats]:

@@ -13,7 +13,7 @@ _BAND = 0.2
 _HOLD_S = 0.02
 _SUPPORTED, _COLLAPSED = 0.65, 0.5
 _COLLAPSE_S = 0.1
-_COLLAPSE_FLOW = 0.25  # of the peak
+_COLLAPSE_FLOW = 0.15  # of the peak
 _JOULES_PER_CMH2O_L = 0.0980665
 _BATCH_SAMPLES = 50_000  # few enough to stay in the processor's cache
 

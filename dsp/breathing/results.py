@@ -24,7 +24,7 @@ class Breaths:
     te_s: Floats
     """From then until the next breath starts."""
     vti_l: Floats
-    """The rise in volume, the integral of flow, from the start to its peak."""
+    """The rise in volume, the integral of flow, from its low at the start to its peak."""
     vte_l: Floats
     """The fall in volume from that peak to the end of the breath."""
     peak_pressure_cmh2o: Floats
@@ -52,12 +52,14 @@ class Breaths:
     set_resistance_cmh2o_l_s: Floats
     """The R in force at the start."""
     collapsed: Floats
-    """1 if the ratio, once above 0.65, stays under 0.5 for 100 ms at over 25% of peak flow."""
+    """1 if the ratio, once above 0.65, stays under 0.5 for 100 ms at over 15% of peak flow."""
     oscillating: Floats
     """1 if the inspiration rings, or is an assisted burst that closely follows another.
 
     Ringing is three or more peaks, in the 60 ms mean of flow or pressure, that each stand out by
-    30% of its highest value. A burst lasts under 0.5 s, and so does the break before it.
+    30% of its highest value. Faster ripple counts only under assistance, and only when it chops
+    the flow itself: five peaks that stand out by 50%. A burst lasts under 0.5 s, and so does the
+    break before it.
     """
 
     def __len__(self) -> int:

@@ -36,6 +36,11 @@ class BreathStream:
         self._window = np.empty((5, _WINDOW_HOPS * self._hop))
         self._restart()
 
+    def _restart(self) -> None:
+        self._origin_s = math.nan
+        self._held = self._dropped = 0
+        self._given_until_s = -math.inf
+
     def feed(
         self,
         t0_s: float,
@@ -85,11 +90,6 @@ class BreathStream:
         breaths = self._new_breaths(final=True) if self._held else NO_BREATHS
         self._restart()
         return breaths
-
-    def _restart(self) -> None:
-        self._origin_s = math.nan
-        self._held = self._dropped = 0
-        self._given_until_s = -math.inf
 
     def _new_breaths(self, *, final: bool) -> Breaths:
         flow, pressure, resistance, co2, phase = self._window[:, : self._held]
