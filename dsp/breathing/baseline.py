@@ -12,7 +12,10 @@ _FLAT_RANGE = 0.03  # of the flow's standard deviation
 _TRICKLE = 0.02  # of the same
 _FLAT_SHARE = 0.04  # of the time
 _SLOWEST_DECAY_S = 15.0
+_TAIL_S = 2.0  # how far a decaying plateau is followed towards its limit
 _PRESSURISED_CMH2O = 2.0
+# The mean flow, in standard deviations, that a leak or warmed and wetted gas can explain.
+_MOST_LEAK, _MOST_GAIN = 0.25, 0.1
 
 
 def noise_l_s(flow_l_s: Floats) -> float:
@@ -29,15 +32,15 @@ def offset_l_s(flow_l_s: Floats, pressure_cmh2o: Floats, rate_hz: float, noise: 
 
     A level plateau between breaths gives it. One that still decays, or a mean flow that isn't
     zero, may be real: a slow expiration, or a leak. So a decaying plateau counts only as far as
-    the mean agrees, and the mean alone counts only if there is no PEEP to drive a leak. Under PEEP
-    a slight inflow between breaths is taken as real too.
+    the mean agrees. Under PEEP, which drives a leak, the mean alone counts only if it is too large
+    for one, and a slight inflow between breaths is taken as real.
     """
     known = np.isfinite(flow_l_s)
     if not known.any():
         return 0.0
     mean, spread = float(flow_l_s[known].mean()), float(flow_l_s[known].std())
     lowest, floor = _middle(flow_l_s[known], 0.02), _middle(flow_l_s[known], 0.25)
-    if floor - lowest < _FLAT_RANGE * spread + 3 * noise and abs(floor) < 0.5 * spread:
+    if floor - lowest < _FLAT_RANGE * spread + 3 * noise and abs(floor) < 0.3 * spread:
         # Flow that rests at its lowest never goes out: the sensor is in the inspiratory line.
         return _middle(flow_l_s[flow_l_s <= floor + 3 * noise])
     balance, error = _balance(flow_l_s, mean + spread / 2, mean)
@@ -49,8 +52,12 @@ def offset_l_s(flow_l_s: Floats, pressure_cmh2o: Floats, rate_hz: float, noise: 
     if math.isfinite(plateau):
         if abs(drift) * _SLOWEST_DECAY_S < abs(plateau):
             return plateau
+        if not pressurised:
+            plateau = min(max(balance, plateau), plateau + max(drift, 0.0) * _TAIL_S)
         return sorted([0.0, plateau, balance])[1]
-    return balance if not pressurised and abs(balance) > 4 * error else 0.0
+    if pressurised and -_MOST_GAIN * spread < balance < _MOST_LEAK * spread:
+        return 0.0
+    return balance if abs(balance) > 4 * error else 0.0
 
 
 def _plateau(

@@ -14,6 +14,7 @@ _HOLD_S = 0.02
 _SUPPORTED, _COLLAPSED = 0.65, 0.5
 _COLLAPSE_S = 0.1
 _COLLAPSE_FLOW = 0.15  # of the peak
+_BEND_PER_NOISE = 1.95  # the mean size of the second difference of unit white noise
 _JOULES_PER_CMH2O_L = 0.0980665
 _BATCH_SAMPLES = 50_000  # few enough to stay in the processor's cache
 
@@ -82,8 +83,13 @@ def _batch(
     }
     reached = first_held(within, _HOLD_S, first)
     # Before flow is high enough for a ratio, the band keeps the width that it has at that flow.
+    # It is never narrower than the noise, which would make a perfect device look slow.
     band = _BAND * resistance * np.maximum(flow, LOW_FLOW_L_S)
-    outside = np.flatnonzero(~(np.abs(pressure - resistance * flow) <= band))
+    error = pressure - resistance * flow
+    bends = np.abs(np.diff(error, 2, prepend=error[0], append=error[-1]))
+    noise = np.add.reduceat(bends, first) / (stop - first) / _BEND_PER_NOISE
+    band = np.fmax(band, np.repeat(4 * noise, stop - first))
+    outside = np.flatnonzero(~(np.abs(error) <= band))
     rise = np.maximum(last_before(outside, reached, -1) + 1 - first, 0)
     figures["rise_ms"] = np.where(reached < stop, 1000 * rise / rate_hz, np.nan)
     strong = flow > np.repeat(_COLLAPSE_FLOW * peak, stop - first)

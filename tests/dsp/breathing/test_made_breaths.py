@@ -54,6 +54,19 @@ def test_flow_offset_is_removed(made, offset_l_s, rest_s):
     assert_allclose(breaths.ratio_median, 1, atol=0.02)
 
 
+@pytest.mark.parametrize("offset_l_s", [-0.03, 0, 0.02, 0.1])
+def test_a_decaying_expiration_is_not_an_offset(offset_l_s):
+    inflow = 0.2 * np.pi * np.sin(np.pi * np.arange(375) / 375)
+    decay = np.exp(-np.arange(625) / 125)
+    flow = np.tile(np.append(inflow, -decay * inflow.sum() / decay.sum()), 10) + offset_l_s
+    flow += np.random.default_rng(0).normal(0, 0.01, len(flow))
+    assert_allclose(analyse_breaths(flow, 250).vti_l, [0.6] * 10, rtol=0.02)
+
+
+def test_noise_does_not_slow_the_rise(made):
+    assert np.median(made(noise=2).analyse().rise_ms) < 10
+
+
 def test_a_wandering_offset_is_followed(made):
     trace = made([0.6] * 300, rate_hz=50)
     trace.flow_l_s += np.linspace(-0.04, 0.04, len(trace.flow_l_s))
