@@ -168,6 +168,11 @@ class Settings(_Section):
             "ventilator": self.ventilator.port,
         }
 
+    def connection(self, instrument: str) -> object:
+        """What an instrument must be connected again for, when it changes."""
+        section = getattr(self, instrument)
+        return section if instrument == "ventilator" else (section.resource, section.timeout_s)
+
     @property
     def assist_mode(self) -> str:
         return self.assist.mode or ("A1" if self.ventilator.port == SIM else "A0")

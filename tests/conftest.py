@@ -1,5 +1,8 @@
+import json
 import os
+import socket
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -16,3 +19,63 @@ def data():
     if not folder.is_dir():
         pytest.skip("the reference recordings are not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_home(tmp_path_factory):
+    """Keeps logs and remembered layouts out of the user's own folders."""
+    home = tmp_path_factory.mktemp("home")
+    for kind in ("CONFIG", "DATA", "STATE"):
+        os.environ[f"XDG_{kind}_HOME"] = str(home / kind.lower())
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command line in this process. Gives its status, its JSON and its messages."""
+    from main import main
+
+    def run(*arguments):
+        status = main([*map(str, arguments), "--json"])
+        out, err = capsys.readouterr()
+        assert "Traceback" not in err
+        assert "Internal error" not in err
+        return SimpleNamespace(status=status, json=json.loads(out) if out else None, err=err)
+
+    return run
+
+
+@pytest.fixture
+def unused_port():
+    """A loopback port that is ours, and refuses connections."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield held.getsockname()[1]
+
+
+@pytest.fixture(scope="session")
+def one_fast_bench():
+    from lab.bench.bench import Bench
+
+    with Bench(fast=True) as bench:
+        yield bench
+
+
+@pytest.fixture
+def measure(one_fast_bench):
+    """Runs experiments on one shared simulated bench, from default settings plus changes."""
+    from config import Settings, describe, value_of
+
+    bench = one_fast_bench
+
+    def run(experiments, seconds, changes=None):
+        bench.apply({key: value_of(Settings(), key) for key in describe()} | (changes or {}))
+        bench.start(experiments.split())
+        bench.restart_summary()
+        bench.wait(seconds)
+        figures = bench.summary()
+        return figures.get(experiments, figures)
+
+    run.bench = bench
+    yield run
+    bench.stop()
+    bench.wait(0.2)

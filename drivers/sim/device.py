@@ -4,7 +4,7 @@ from typing import Protocol
 
 
 class Device(Protocol):
-    """Bytes in, bytes out. The server holds one lock per device and never calls it twice at once."""
+    """Bytes in, bytes out. The server never calls a device from two threads at once."""
 
     def connect(self) -> None:
         """A host has connected: forget any half-received command."""

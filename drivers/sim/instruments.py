@@ -1,0 +1,70 @@
+"""The three simulated instruments, wired together and served on loopback sockets."""
+
+import time
+
+from config import Settings
+from drivers.sim.circuit import Circuit, Parts
+from drivers.sim.device import Device
+from drivers.sim.server import DeviceServer
+from drivers.sim.tektronix import SimGenerator, SimScope
+from drivers.sim.ventilators import SimAssistBox, Subject
+
+
+class SimulatedInstruments:
+    """With `stepped`, bench time moves only by `advance`; otherwise it follows the clock."""
+
+    def __init__(self, settings: Settings, seed: int = 0, stepped: bool = False) -> None:
+        self._settings = settings
+        self._seed = seed
+        self._stepped_s = 0.0 if stepped else None
+        self._origin_s = time.monotonic()
+        self._generator = SimGenerator()
+        self._circuit = Circuit(self._generator, _parts(settings))
+        self._box = SimAssistBox(_subject(settings), seed)
+        devices: dict[str, Device] = {
+            "generator": self._generator,
+            "scope": SimScope(self._circuit, seed),
+            "ventilator": self._box,
+        }
+        self.servers = {name: DeviceServer(devices[name], self._now_s) for name in devices}
+
+    @property
+    def addresses(self) -> dict[str, str]:
+        return {
+            name: server.url if name == "ventilator" else server.resource
+            for name, server in self.servers.items()
+        }
+
+    def configure(self, settings: Settings) -> None:
+        """Change what no command reaches: the circuit's parts and the subject."""
+        old, self._settings = self._settings, settings
+        if _parts(settings) != _parts(old):
+            with self.servers["scope"].lock:
+                self._circuit.set_parts(_parts(settings))
+        if _subject(settings) != _subject(old):
+            with self.servers["ventilator"].lock:
+                self._box.set_subject(_subject(settings))
+
+    def advance(self, now_s: float) -> None:
+        """Step to `now_s`. The ventilator's samples up to then are sent before this returns."""
+        ventilator = self.servers["ventilator"]
+        with ventilator.lock:
+            ventilator.pump()
+            self._stepped_s = now_s
+            ventilator.pump()
+
+    def close(self) -> None:
+        for server in self.servers.values():
+            server.close()
+
+    def _now_s(self) -> float:
+        return time.monotonic() - self._origin_s if self._stepped_s is None else self._stepped_s
+
+
+def _parts(settings: Settings) -> Parts:
+    encoding = settings.encoding
+    return Parts(b=encoding.b, delta=encoding.delta, kappa_s=encoding.kappa_s)
+
+
+def _subject(settings: Settings) -> Subject:
+    return Subject(work_w=settings.sim.work_w)

@@ -1,0 +1,113 @@
+"""The window on the live bench: run and stop, record, and the state of each instrument."""
+
+import html
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QFileDialog
+
+from gui.session_window import SessionWindow
+from gui.theme import STATES, Theme
+from gui.widgets import Text, button
+from lab.bench.bench import Bench
+from lab.errors import FileError
+from lab.experiments import DEFAULT
+from lab.recording import export_csv
+
+
+class BenchWindow(SessionWindow):
+    def __init__(self, bench: Bench, theme: Theme) -> None:
+        super().__init__(bench, theme)
+        self.bench = bench
+        self.setWindowTitle("physiobench")
+        self._resume = DEFAULT
+        self._recorded: Path | None = None
+        self.run_action = self.add_action("Bench", "Stop", self._run_or_stop, "F5")
+        self.record_action = self.add_action("Bench", "Record…", self._record_or_stop, "Ctrl+R")
+        self.export_action = self.add_action("File", "Export CSV…", self._export, "Ctrl+E")
+        self.add_action("File", "Quit", self.close, "Ctrl+Q")
+        a0 = self.add_action("Bench", "Return to A0", self._unassist, "F12")
+        a0.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
+        self.a0_button = button("Return to A0 (F12)", self._unassist, "End all assistance at once")
+        self.a0_button.setStyleSheet(
+            "background: #b3261e; color: white; font-weight: bold; padding: 5px 14px"
+        )
+        self.fill_tools(
+            [self.run_action, self.record_action, self.export_action, self.pause], self.a0_button
+        )
+        self.instruments = {name: Text(theme) for name in bench.rack.stations}
+        self.saved = Text(theme)
+        for label in (*self.instruments.values(), self.saved):
+            label.setContentsMargins(4, 0, 10, 0)
+            self.status.addWidget(label)
+        for name, view in self.views.items():
+            view.run_box.clicked.connect(partial(self.set_running, name))
+        if "ventilator" not in bench.simulated:
+            self._unassist()  # whatever a profile says
+        bench.start()
+        self.refresh()
+
+    def set_running(self, name: str, on: bool) -> None:
+        others = [each for each in self.bench.running if each != name]
+        self.bench.start([*others, name] if on else others)
+
+    def refresh(self) -> None:
+        super().refresh()
+        for name, station in self.bench.rack.stations.items():
+            status = station.status
+            sign, colour = STATES[status.state]
+            self.instruments[name].put(f"{sign} {name.capitalize()}: {status.state}", colour)
+            self.instruments[name].setToolTip(f"<p>{html.escape(status.detail or name)}</p>")
+        self.run_action.setText("■ Stop" if self.bench.running else "▶ Run")
+        recorder = self.bench.recorder
+        self.record_action.setText("■ Stop recording" if recorder else "● Record…")
+        self.export_action.setEnabled(self._recorded is not None)
+        if recorder is None:
+            self.saved.put("Not recording", "muted")
+        else:
+            state = "✖ Recording FAILED" if recorder.fault else "● Recording"
+            self.saved.put(
+                f"{state}: {recorder.saved_samples:,} samples and {recorder.saved_captures:,} "
+                f"captures saved, {recorder.saved_bytes / 1e6:.1f} MB",
+                "red",
+            )
+
+    def _unassist(self) -> None:
+        self.bench.apply({"assist.mode": "A0"})
+
+    def _run_or_stop(self) -> None:
+        if self.bench.running:
+            self._resume = self.bench.running
+            self.bench.stop()
+        else:
+            self.bench.start(self._resume)
+        self.refresh()
+
+    def _record_or_stop(self) -> None:
+        if self.bench.recorder:
+            self.bench.stop_recording()
+            return
+        offered = f"bench-{datetime.now():%Y-%m-%d-%H%M%S}.physio"
+        # The dialog itself asks before it names an existing file.
+        name, _ = QFileDialog.getSaveFileName(self, "Record to", offered, "Recordings (*.physio)")
+        if name:
+            try:
+                self.bench.record(name, overwrite=True)
+                self._recorded = Path(name)
+            except FileError as error:
+                self.bench.report("error", "recording", str(error))
+
+    def _export(self) -> None:
+        path = self._recorded
+        if path and (folder := QFileDialog.getExistingDirectory(self, "Export into")):
+            self.context.jobs.start(
+                "Export",
+                lambda job: export_csv(
+                    path, Path(folder), progress=job.progress, cancelled=job.cancelled
+                ),
+                lambda files: self.bench.report(
+                    "info", "export", f"{len(files)} files in {folder}"
+                ),
+            )

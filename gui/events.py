@@ -1,0 +1,49 @@
+"""The list of events, and the banner that shows the latest trouble without blocking anything."""
+
+from PyQt6.QtWidgets import QFrame, QPlainTextEdit, QSizePolicy
+
+from gui.theme import Theme
+from gui.widgets import Text, button, row
+from lab.blocks import Event
+
+_RANKS = {"warning": 1, "error": 2, "alarm": 3}
+
+
+class EventList(QPlainTextEdit):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setReadOnly(True)
+        self.setMaximumBlockCount(5000)
+        self.setPlaceholderText("Notes, alarms, gaps and changes of setting are listed here.")
+
+    def add(self, event: Event) -> None:
+        source = "" if event.kind in ("setting", "note") else f"{event.source}: "
+        self.appendPlainText(f"{event.time_s:9.2f} s\t{event.kind}\t{source}{event.text}")
+
+
+class Banner(QFrame):
+    def __init__(self, theme: Theme) -> None:
+        super().__init__()
+        self.text = Text(theme, colour="red", wrap=True).sized(1.0)
+        self.text.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        self._event: Event | None = None
+        self.setFrameShape(QFrame.Shape.Box)
+        self.setLayout(row(self.text, button("Dismiss", self.dismiss), margin=4))
+        self.hide()
+
+    def add(self, event: Event) -> None:
+        shown, rank = self._event, _RANKS.get(event.kind, 0)
+        if shown and shown.kind == "alarm" and rank < _RANKS["alarm"]:
+            return  # only the user clears an alarm
+        if rank:
+            self._event = event
+            text = f"▲ {event.kind.capitalize()} at {event.time_s:.1f} s: {event.text}"
+            self.text.put(text[:600], "orange" if event.kind == "warning" else "red")
+            self.show()
+        elif shown and event.kind == "identity" and event.source == shown.source:
+            self.dismiss()  # the instrument is back
+
+    def dismiss(self) -> None:
+        self._event = None
+        self.text.put("")
+        self.hide()

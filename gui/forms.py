@@ -1,0 +1,108 @@
+"""Settings forms, built from the one settings model."""
+
+from collections.abc import Iterable
+
+from PyQt6.QtCore import QEvent, QObject, Qt
+from PyQt6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QSpinBox, QWidget
+
+from config import Setting, SettingError, Settings, describe, value_of
+from gui.context import Context
+from gui.widgets import Text
+
+
+class SettingsForm(QWidget):
+    """Each change takes effect at once. A refused one is undone, and the reason shown."""
+
+    def __init__(self, context: Context, keys: Iterable[str]) -> None:
+        super().__init__()
+        self._session = context.session
+        self._shown: Settings | None = None
+        self.refusal = Text(context.theme, colour="red", wrap=True)
+        self.refusal.hide()
+        self.editors = {key: self._editor(describe()[key]) for key in keys}
+        layout = QFormLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setVerticalSpacing(3)
+        for key, editor in self.editors.items():
+            setting = describe()[key]
+            editor.setObjectName(key)
+            editor.setToolTip(f"{setting.help}.\n{key}: {setting.allowed}".replace("`", ""))
+            editor.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+            editor.installEventFilter(self)
+            if isinstance(editor, QCheckBox):
+                layout.addRow(editor)
+            else:
+                editor.setMinimumWidth(84)
+                layout.addRow(setting.title, editor)
+        layout.addRow(self.refusal)
+        self.refresh()
+
+    def refresh(self) -> None:
+        settings = self._session.settings
+        if settings is self._shown:
+            return
+        self._shown = settings
+        for key, editor in self.editors.items():
+            editor.blockSignals(True)
+            _show(editor, value_of(settings, key), describe()[key])
+            editor.blockSignals(False)
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        # Scrolling the panel must not change whatever passes under the pointer.
+        wheel = event is not None and event.type() == QEvent.Type.Wheel
+        if event and wheel and isinstance(watched, QWidget) and not watched.hasFocus():
+            event.ignore()
+            return True
+        return False
+
+    def _editor(self, setting: Setting) -> QWidget:
+        def change(value: object) -> None:
+            self._change(setting.key, value)
+
+        if setting.choices:
+            combo = QComboBox()
+            combo.addItems([*filter(None, [setting.unset]), *setting.choices])
+            combo.currentTextChanged.connect(change)
+            return combo
+        if setting.kind is bool:
+            box = QCheckBox(setting.title)
+            box.toggled.connect(change)
+            return box
+        if setting.kind is int and not setting.unset:
+            spin = QSpinBox()
+            spin.setRange(0, 999_999)  # the model refuses by name; a tight range would just clip
+            spin.setKeyboardTracking(False)
+            spin.valueChanged.connect(change)
+            return spin
+        line = QLineEdit()
+        line.setPlaceholderText(setting.unset)
+
+        def typed() -> None:
+            if line.isModified():
+                line.setModified(False)
+                change(line.text())
+
+        line.editingFinished.connect(typed)
+        return line
+
+    def _change(self, key: str, value: object) -> None:
+        try:
+            self._session.apply({key: value})
+            self.refusal.put("")
+        except SettingError as error:
+            self.refusal.put(f"✖ {error}")
+        self.refusal.setVisible(bool(self.refusal.text()))
+        self._shown = None
+        self.refresh()
+
+
+def _show(editor: QWidget, value: object, setting: Setting) -> None:
+    if isinstance(editor, QComboBox):
+        editor.setCurrentText(setting.unset if value is None else str(value))
+    elif isinstance(editor, QCheckBox):
+        editor.setChecked(bool(value))
+    elif isinstance(editor, QSpinBox) and isinstance(value, int):
+        editor.setValue(value)
+    elif isinstance(editor, QLineEdit) and not editor.isModified():
+        text = f"{value:.10g}" if isinstance(value, float) else str(value)
+        editor.setText("" if value is None else text)

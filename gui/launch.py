@@ -1,0 +1,68 @@
+"""Starts Qt and the window, and makes sure that the bench is closed however they end."""
+
+import logging
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from types import TracebackType
+
+from config import Settings
+from lab.bench.bench import Bench
+from lab.log import log_path
+
+
+def launch(settings: Settings, path: Path | None) -> int:
+    with Bench(settings) as bench:
+        if bench.simulated:
+            bench.rack.simulator()  # it starts while Qt loads
+        try:
+            from PyQt6.QtWidgets import QApplication
+        except ImportError as error:
+            print(f"Qt can't be loaded: {error}. Install that system library.", file=sys.stderr)
+            return 1
+        from PyQt6.QtCore import QtMsgType, qInstallMessageHandler
+
+        from gui.bench_window import BenchWindow
+        from gui.theme import Theme
+
+        def on_qt_message(kind: QtMsgType, _: object, text: str | None) -> None:
+            logging.getLogger("physiobench.qt").warning("%s", text)
+            if kind == QtMsgType.QtFatalMsg:  # Qt would abort, with the outputs still on
+                print(_why_no_window(text or ""), file=sys.stderr, flush=True)
+                bench.close()
+                os._exit(1)
+
+        def on_bug(
+            kind: type[BaseException], error: BaseException, at: TracebackType | None
+        ) -> None:
+            logging.getLogger("physiobench").error("Internal error", exc_info=(kind, error, at))
+            bench.report("error", "window", f"Internal error: {error!r}. See {log_path()}.")
+
+        qInstallMessageHandler(on_qt_message)
+        app = QApplication(["physiobench"])
+        app.setStyle("Fusion")
+        window = BenchWindow(bench, Theme())
+        sys.excepthook = on_bug  # after pyqtgraph has installed its own, which only prints
+        for number in signal.valid_signals():
+            if signal.getsignal(number) is signal.default_int_handler:
+                signal.signal(number, lambda *_: app.exit(1))
+        window.show()
+        return app.exec()
+
+
+def _why_no_window(text: str) -> str:
+    """Qt blames libxcb-cursor0 whichever library is missing, so ask the loader."""
+    from PyQt6.QtCore import QLibraryInfo
+
+    plugin = Path(QLibraryInfo.path(QLibraryInfo.LibraryPath.PluginsPath), "platforms/libqxcb.so")
+    if "platform plugin" not in text or not plugin.is_file():
+        return f"The window failed: {text}"
+    try:
+        listing = subprocess.run(["ldd", plugin], capture_output=True, text=True, timeout=5).stdout
+    except (OSError, subprocess.SubprocessError):
+        listing = ""
+    missing = sorted({line.split()[0] for line in listing.splitlines() if "not found" in line})
+    cause = f"install {', '.join(missing)}" if missing else "the display can't be reached"
+    return f"The window can't open: {cause}. `physiobench run` needs no window."

@@ -1,0 +1,150 @@
+"""Plots that follow the theme, carry units, and draw any number of points quickly."""
+
+import html
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from numpy.typing import ArrayLike
+from PyQt6.QtCore import Qt
+
+from dsp.envelope import envelope
+from gui.theme import Theme
+from gui.timeline import Timeline
+
+_AXIS_WIDTH = 62
+_MOST_BINS = 1200
+
+
+class Plot(pg.PlotItem):  # type: ignore[misc]
+    def __init__(self, theme: Theme, x_label: str, y_label: str) -> None:
+        super().__init__(enableMenu=False)
+        self._theme = theme
+        self._painted: list[tuple[Any, str, bool]] = []
+        self._labels = {"bottom": x_label, "left": y_label}
+        self.getAxis("left").setWidth(_AXIS_WIDTH)
+        for side in self._labels:
+            self.getAxis(side).enableAutoSIPrefix(False)
+        self.restyle()
+
+    def set_labels(self, x_label: str, y_label: str) -> None:
+        if (x_label, y_label) != tuple(self._labels.values()):
+            self._labels = {"bottom": x_label, "left": y_label}
+            self.restyle()
+
+    def curve(
+        self, colour: str, name: str = "", dashed: bool = False, symbol: str | None = None
+    ) -> Any:
+        if name and self.legend is None:
+            self.addLegend(offset=(-4, 1), colCount=6, verSpacing=-4)
+        # Wider pens are several times slower to paint.
+        name = html.escape(name)
+        if symbol:
+            item = self.plot(name=name or None, symbol=symbol, symbolSize=6, connect="finite")
+        else:
+            item = pg.PlotCurveItem(name=name or None, connect="finite")
+            self.addItem(item)
+        return self._paint(item, colour, dashed)
+
+    def line(self, colour: str, label: str = "", vertical: bool = False, at: float = 0.04) -> Any:
+        """A dashed level, which the automatic range ignores."""
+        options = {"position": at, "anchors": [(0, 1), (0, 1)]}
+        item = pg.InfiniteLine(angle=90 if vertical else 0, label=label or None, labelOpts=options)
+        self.addItem(item, ignoreBounds=True)
+        return self._paint(item, colour, True)
+
+    def band(self, low: float, high: float, colour: str) -> Any:
+        item = pg.LinearRegionItem((low, high), "horizontal", movable=False)
+        item.setZValue(-10)
+        self.addItem(item, ignoreBounds=True)
+        return self._paint(item, colour, True)
+
+    def forget(self, item: Any) -> None:
+        self._painted = [entry for entry in self._painted if entry[0] is not item]
+        self.removeItem(item)
+
+    def restyle(self) -> None:
+        text = self._theme.colour("text")
+        for side, label in self._labels.items():
+            axis = self.getAxis(side)
+            axis.setPen(self._theme.colour("muted"))
+            axis.setTextPen(text)
+            axis.setLabel(html.escape(label) or None, color=text.name())
+        for entry in self._painted:
+            self._apply(*entry)
+
+    def _paint(self, item: Any, colour: str, dashed: bool) -> Any:
+        self._painted.append((item, colour, dashed))
+        self._apply(item, colour, dashed)
+        return item
+
+    def _apply(self, item: Any, name: str, dashed: bool) -> None:
+        colour = self._theme.colour(name)
+        pen = pg.mkPen(colour, style=Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
+        if isinstance(item, pg.LinearRegionItem):
+            item.setBrush(self._theme.colour(name, 36))
+            for edge in item.lines:
+                edge.setPen(pen)
+            return
+        item.setPen(pen)
+        if isinstance(item, pg.PlotDataItem):
+            item.setSymbolBrush(colour)
+            item.setSymbolPen(colour)
+        if hasattr(item, "label"):
+            item.label.setColor(colour)
+        if self.legend is not None:
+            self.legend.setBrush(self._theme.colour("base", 200))
+            for _, label in self.legend.items:
+                label.setText(label.text, color=self._theme.colour("text"))
+
+
+class Plots(pg.GraphicsLayoutWidget):  # type: ignore[misc]
+    """A grid of plots. Those on bench time share the timeline."""
+
+    def __init__(self, theme: Theme, timeline: Timeline | None = None) -> None:
+        super().__init__()
+        self._theme, self._timeline = theme, timeline
+        self.plots: list[Plot] = []
+        self._scrolling: list[Plot] = []
+        self.ci.setContentsMargins(4, 8, 12, 2)
+        self._restyle()
+        theme.changed.connect(self._restyle)
+
+    def add(self, row: int, x_label: str, y_label: str, column: int = 0, span: int = 1) -> Plot:
+        plot = Plot(self._theme, x_label, y_label)
+        self.addItem(plot, row, column, colspan=span)
+        self.plots.append(plot)
+        return plot
+
+    def add_scrolling(
+        self, row: int, y_label: str, column: int = 0, span: int = 1, axis: bool = True
+    ) -> Plot:
+        plot = self.add(row, "Bench time (s)", y_label, column, span)
+        plot.showAxis("bottom", axis)
+        plot.setMouseEnabled(x=True, y=False)
+        plot.hideButtons()
+        plot.vb.setLimits(minXRange=0.05)
+        plot.vb.sigRangeChangedManually.connect(lambda: self._moved(plot))
+        self._scrolling.append(plot)
+        return plot
+
+    def scroll_to_timeline(self) -> None:
+        for plot in self._scrolling if self._timeline else ():
+            assert self._timeline
+            plot.setXRange(self._timeline.start_s, self._timeline.end_s, padding=0)
+
+    def _moved(self, plot: Plot) -> None:
+        if self._timeline:
+            self._timeline.move(*plot.viewRange()[0])
+
+    def _restyle(self) -> None:
+        self.setBackground(self._theme.colour("base"))
+        for plot in self.plots:
+            plot.restyle()
+
+
+def draw(curve: Any, x: ArrayLike = (), y: ArrayLike = (), bins: int = _MOST_BINS) -> None:
+    """Show these points, thinned to their extremes where they outnumber the pixels."""
+    xs, ys = envelope(np.asarray(x, dtype=float), np.asarray(y, dtype=float), bins)
+    # pyqtgraph warns when it seeks the bounds of nothing but gaps.
+    curve.setData(*((xs, ys) if np.isfinite(ys).any() else (xs[:0], ys[:0])))

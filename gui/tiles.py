@@ -1,0 +1,88 @@
+"""The headline figures, large enough to read across a room."""
+
+import html
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QPainter, QPaintEvent, QPalette, QTransform
+from PyQt6.QtWidgets import QFrame, QSizePolicy, QWidget
+
+from dsp.base import Floats
+from gui.context import Context
+from gui.theme import STATES, Theme
+from gui.widgets import Text, column, row
+
+TREND_S = 120.0
+
+
+class Sparkline(QWidget):
+    def __init__(self, theme: Theme) -> None:
+        super().__init__()
+        self._theme = theme
+        self._points: Floats = np.empty((2, 0))
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+
+    def put(self, points: Floats) -> None:
+        if not np.array_equal(points, self._points, equal_nan=True):
+            self._points = points
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        time_s, values = self._points
+        known = values[np.isfinite(values)]
+        if len(known) < 2 or not np.ptp(time_s):
+            return
+        # At least a tenth of the value, so that a steady figure looks steady.
+        span = max(float(np.ptp(known)), 0.1 * float(np.abs(known).max()), 1e-12)
+        middle = float(known.max() + known.min()) / 2
+        scale = QTransform().translate(8, self.height() / 2)
+        scale.scale((self.width() - 10) / float(np.ptp(time_s)), -(self.height() - 8) / span)
+        path = pg.arrayToQPath(time_s - time_s[0], values - middle, connect="finite")
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(pg.mkPen(self._theme.colour("blue"), width=1.5))
+            painter.drawPath(scale.map(path))
+
+
+class Tile(QFrame):
+    def __init__(self, context: Context, name: str) -> None:
+        super().__init__()
+        self._session, self._name, theme = context.session, name, context.theme
+        self.value = Text(theme, "–").sized(3.4)
+        self.state = Text(theme).sized(1.15)
+        self.detail = Text(theme, colour="muted")
+        self.detail.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self._trend = Sparkline(theme)
+        self._trend.setToolTip(f"The last {TREND_S:g} s")
+        title = Text(theme, self._session.experiments[name].title).sized(1.15)
+        self.setLayout(
+            column(
+                row(title, None, self.state), row(self.value, self._trend), self.detail, margin=8
+            )
+        )
+        self.setFrameShape(QFrame.Shape.StyledPanel)
+        self.setBackgroundRole(QPalette.ColorRole.Base)
+        self.setAutoFillBackground(True)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+
+    def refresh(self) -> None:
+        session, experiment = self._session, self._session.experiments[self._name]
+        reading, state = experiment.reading, session.state_of(self._name)
+        sign, colour = STATES[state]
+        self.state.put(f"{sign} {state}", colour)
+        value = reading.value if reading else None
+        self.value.put(
+            "–" if value is None else experiment.form.format(value).replace("-", "−"),
+            "muted" if state in ("stale", "stopped") else "text",
+        )
+        detail = reading.detail if reading else ""
+        if state == "stale":
+            detail = f"No data for {session.now() - experiment.data_s:.0f} s"
+        if session.is_simulated(self._name):
+            detail = f"Simulated · {detail}" if detail else "Simulated"
+        metrics, room = self.detail.fontMetrics(), self.detail.width()
+        self.detail.put(metrics.elidedText(detail, Qt.TextElideMode.ElideRight, room))
+        self.detail.setToolTip(f"<p>{html.escape(detail)}</p>")
+        now_s = session.now()
+        self._trend.put(experiment.trend.between(now_s - TREND_S, now_s))

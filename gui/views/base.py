@@ -1,0 +1,117 @@
+"""What every experiment's view has: plots, and beside them figures and settings."""
+
+from collections.abc import Mapping
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QCheckBox, QFrame, QGridLayout, QScrollArea, QTabWidget, QWidget
+
+from config import describe
+from gui.context import Context
+from gui.forms import SettingsForm
+from gui.plots import Plots
+from gui.theme import Theme
+from gui.widgets import Text, column, row
+
+_PANEL_LETTERS = 48
+
+
+class Readout(QWidget):
+    """Named figures, in two columns."""
+
+    def __init__(self, theme: Theme) -> None:
+        super().__init__()
+        self._theme = theme
+        self._grid = QGridLayout(self)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setVerticalSpacing(1)
+        self.values: dict[str, Text] = {}
+
+    def put(self, figures: Mapping[str, str]) -> None:
+        for name, text in figures.items():
+            if name not in self.values:
+                at = len(self.values)
+                self.values[name] = Text(self._theme)
+                self._grid.addWidget(Text(self._theme, name, "muted"), at, 0)
+                self._grid.addWidget(self.values[name], at, 1, Qt.AlignmentFlag.AlignRight)
+            self.values[name].put(text)
+
+
+def shown(value: float | None, form: str) -> str:
+    return "–" if value is None or value != value else form.format(value)
+
+
+class View(QWidget):
+    """`build` makes the parts. `animate` runs each frame, and `refresh` ten times a second."""
+
+    title: str
+    name: str
+
+    def __init__(self, context: Context) -> None:
+        super().__init__()
+        self.context = context
+        self.plots = Plots(context.theme, context.timeline)
+        self.pages = QTabWidget()
+        self.pages.setDocumentMode(True)
+        self.pages.setTabBarAutoHide(True)
+        self.pages.setTabPosition(QTabWidget.TabPosition.South)
+        self.pages.addTab(self.plots, "Live")
+        self.run_box = QCheckBox("Run this experiment")
+        self.readout = Readout(context.theme)
+        self.message = Text(context.theme, colour="red", wrap=True)
+        self.forms: list[SettingsForm] = []
+        self._panel = column(self.run_box, self.message, margin=6)
+        self._drawn: object = None
+        self.build()
+        self._panel.addStretch(1)
+        inside = QWidget()
+        inside.setLayout(self._panel)
+        side = QScrollArea()
+        side.setWidget(inside)
+        side.setWidgetResizable(True)
+        side.setFrameShape(QFrame.Shape.NoFrame)
+        side.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        letters = _PANEL_LETTERS * self.fontMetrics().averageCharWidth()
+        side.setFixedWidth(max(letters, inside.minimumSizeHint().width() + 20))
+        self.setLayout(row(self.pages, side))
+
+    def build(self) -> None:
+        raise NotImplementedError
+
+    def animate(self) -> None:
+        self.plots.scroll_to_timeline()
+
+    def refresh(self) -> None:
+        session = self.context.session
+        self.run_box.setChecked(self.name in session.running)
+        self.message.put(session.experiments[self.name].problem or self.warning())
+        self.message.setVisible(bool(self.message.text()))
+        for form in self.forms:
+            form.refresh()
+
+    def warning(self) -> str:
+        return ""
+
+    def is_new(self, traces: object) -> bool:
+        """Whether these traces still need drawing. A paused view keeps what it shows."""
+        new = traces is not self._drawn and not (self.context.timeline.paused and self._drawn)
+        if new:
+            self._drawn = traces
+        return new
+
+    def add_panel(self, title: str, *parts: QWidget) -> None:
+        self._panel.addSpacing(4)
+        self._panel.addWidget(Text(self.context.theme, title).sized(1.0))
+        for part in parts:
+            self._panel.addWidget(part)
+
+    def add_settings(self, title: str, *keys: str) -> SettingsForm:
+        """A key that ends in a dot stands for its whole section."""
+        every = [
+            known
+            for key in keys
+            for known in describe()
+            if known == key or (key.endswith(".") and known.startswith(key))
+        ]
+        self.forms.append(SettingsForm(self.context, dict.fromkeys(every)))
+        self.add_panel(title, self.forms[-1])
+        return self.forms[-1]

@@ -1,0 +1,75 @@
+"""Small widgets that several parts of the window use."""
+
+from collections.abc import Callable
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QPalette
+from PyQt6.QtWidgets import QBoxLayout, QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
+
+from gui.theme import Theme
+
+
+class Text(QLabel):
+    """A label that never takes its text for markup, and follows the theme."""
+
+    def __init__(
+        self, theme: Theme, text: str = "", colour: str = "text", wrap: bool = False
+    ) -> None:
+        super().__init__()
+        self._theme, self._colour = theme, colour
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(wrap)
+        self.setText(text)
+        self._recolour()
+        theme.changed.connect(self._recolour)
+
+    def put(self, text: str, colour: str | None = None) -> None:
+        self.setText(text)
+        if colour and colour != self._colour:
+            self._colour = colour
+            self._recolour()
+
+    def sized(self, factor: float, bold: bool = True) -> "Text":
+        font = self.font()
+        font.setPointSizeF(font.pointSizeF() * factor)
+        font.setBold(bold)
+        self.setFont(font)
+        return self
+
+    def _recolour(self) -> None:
+        palette = self.palette()
+        palette.setColor(QPalette.ColorRole.WindowText, self._theme.colour(self._colour))
+        self.setPalette(palette)
+
+
+def button(text: str, act: Callable[[], object], tip: str = "") -> QPushButton:
+    made = QPushButton(text)
+    made.setToolTip(tip)
+    made.setAutoDefault(False)
+    made.clicked.connect(lambda: act())
+    return made
+
+
+def row(*parts: QWidget | QBoxLayout | None, margin: int = 0) -> QBoxLayout:
+    """Side by side. None is a stretch."""
+    return _filled(QHBoxLayout(), parts, margin)
+
+
+def column(*parts: QWidget | QBoxLayout | None, margin: int = 0) -> QBoxLayout:
+    """One above the other. None is a stretch."""
+    return _filled(QVBoxLayout(), parts, margin)
+
+
+def _filled(
+    layout: QBoxLayout, parts: tuple[QWidget | QBoxLayout | None, ...], margin: int
+) -> QBoxLayout:
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(4)
+    for part in parts:
+        if part is None:
+            layout.addStretch(1)
+        elif isinstance(part, QWidget):
+            layout.addWidget(part)
+        else:
+            layout.addLayout(part)
+    return layout

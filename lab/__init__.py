@@ -1,0 +1,1 @@
+"""What the bench does: experiments, recordings, file readers, CSV export and the command line."""

@@ -1,0 +1,1 @@
+"""The live bench: threads that own instruments, and lanes that feed experiments."""

@@ -1,0 +1,190 @@
+"""The live bench. The window, the command line and scripts all run this one object."""
+
+import atexit
+import threading
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from config import SettingError, Settings, describe, value_of, with_values
+from config.model import SIM
+from drivers.tektronix import Generator
+from lab.bench.clock import Clock, SteppedClock
+from lab.bench.rack import Rack
+from lab.bench.scope_lane import ScopeLane
+from lab.bench.station import Status
+from lab.bench.ventilator_lane import VentilatorLane
+from lab.blocks import Event
+from lab.experiments import DEFAULT, EXPERIMENTS
+from lab.experiments.base import ScopeExperiment
+from lab.recording import Recorder
+from lab.session import Session
+
+
+class Bench(Session):
+    """Connects to instruments as experiments need them, and leaves them safe when closed.
+
+    With `fast`, simulated time moves only during `wait`, and then as fast as it can.
+    """
+
+    def __init__(
+        self, settings: Settings | None = None, *, seed: int = 0, fast: bool = False
+    ) -> None:
+        super().__init__(settings or Settings())
+        self.recorder: Recorder | None = None
+        self.closing = False
+        self.epoch = 0  # the lanes restart the summaries when this changes
+        self.rack = Rack(lambda: self.settings, self._on_status, seed, stepped=fast)
+        self.clock = SteppedClock(3, self.rack.advance) if fast else Clock()
+        self._fast = fast
+        self._lanes = ScopeLane(self), VentilatorLane(self)
+        self._lock = threading.RLock()
+        self._lost_s: dict[str, float] = {}
+        atexit.register(self.close)
+
+    @property
+    def simulated(self) -> tuple[str, ...]:
+        return tuple(name for name, at in self.settings.addresses.items() if at == SIM)
+
+    def now(self) -> float:
+        return self.clock.now()
+
+    def start(self, experiments: Iterable[str] = DEFAULT) -> None:
+        """Run these experiments, and stop the others."""
+        names = check_experiments(experiments)
+        if self._fast and not all_simulated(self.settings, names):
+            raise SettingError("Only simulated instruments can run faster than real time.")
+        self.running = names
+        for lane in self._lanes:
+            if lane.thread.ident is None:
+                lane.thread.start()
+
+    def stop(self) -> None:
+        """Stop every experiment, switch the outputs off and end any assistance."""
+        self.running = ()
+        # Not left to the lanes, since one may be waiting for a silent instrument.
+        if self.rack.generator.connections:
+            self.rack.generator.submit(Generator.all_off)
+        self.rack.ventilator.release()
+        if self.settings.assistance and "ventilator" not in self.simulated:
+            self.apply({"assist.mode": "A0"})
+
+    def wait(self, seconds: float) -> None:
+        """Let that much bench time pass, counted from when the instruments are set up."""
+        if self._lanes[0].thread.ident is None:
+            self.start(())
+        for lane in self._lanes:
+            while not lane.prepared.wait(0.1):
+                pass
+        self.clock.sleep(seconds)
+        self.clock.settle()
+
+    def apply(self, changes: Mapping[str, object]) -> None:
+        with self._lock:
+            old, new = self.settings, with_values(self.settings, changes)
+            moved = [name for name in old.addresses if getattr(old, name) != getattr(new, name)]
+            if "ventilator" in moved and new.ventilator.port != SIM:
+                new = with_values(new, {"assist.mode": "A0"})
+            if new == old:
+                return
+            self.settings = new
+            if self.recorder:
+                self.recorder.add_settings(self.now(), new)
+            for key in describe():
+                if value_of(old, key) != (value := value_of(new, key)):
+                    shown = describe()[key].unset if value is None else value
+                    self.report("setting", key, f"{key} = {shown}")
+            for name in moved:
+                if old.connection(name) != new.connection(name):
+                    self.rack.stations[name].reconnect()
+
+    def restart_summary(self) -> None:
+        """Have `summary` cover only what comes from now on."""
+        self.epoch += 1
+
+    def end_assistance(self, cause: str) -> None:
+        """Drop to A0 with an alarm. Only the user brings assistance back."""
+        with self._lock:
+            if self.settings.assistance:
+                self.apply({"assist.mode": "A0"})
+                self.report("alarm", "ventilator", f"{cause} Assistance is off (A0).")
+
+    def record(self, path: Path | str, *, overwrite: bool = False) -> None:
+        """Record from now on. The summaries restart, so that they are the recording's."""
+        self.stop_recording()
+        with self._lock:
+            self.recorder = Recorder(
+                Path(path),
+                time_s=self.now(),
+                settings=self.settings,
+                simulated=self.simulated,
+                overwrite=overwrite,
+                on_fault=lambda text: self.report("alarm", "recording", text),
+            )
+            self.restart_summary()
+        for name, station in self.rack.stations.items():
+            if station.status.state == "ready":
+                self.recorder.add_event(Event(self.now(), "identity", name, station.status.detail))
+        self.report("info", "recording", f"Recording to {path}")
+
+    def stop_recording(self) -> None:
+        recorder, self.recorder = self.recorder, None
+        if recorder:
+            recorder.close(self.now())
+
+    def close(self) -> None:
+        if self.closing:
+            return
+        self.closing = True
+        self.clock.stop()
+        try:
+            self.rack.close()
+            for lane in self._lanes:
+                if lane.thread.ident is not None:
+                    lane.thread.join(10)
+        finally:
+            self.stop_recording()
+            atexit.unregister(self.close)
+
+    def _add_event(self, event: Event) -> None:
+        super()._add_event(event)
+        if recorder := self.recorder:
+            recorder.add_event(event)
+
+    def _on_status(self, name: str, status: Status) -> None:
+        if status.state == "lost":
+            self._lost_s[name] = self.now()
+            if name == "ventilator":
+                self.end_assistance("The link to the ventilator is down.")
+            self.report("error", name, status.detail)
+            return
+        self.report("identity", name, status.detail)
+        if (lost_s := self._lost_s.pop(name, None)) is not None:
+            self.report(
+                "gap", name, f"The {name} was away from {lost_s:.1f} to {self.now():.1f} s."
+            )
+
+
+def check_experiments(experiments: Iterable[str]) -> tuple[str, ...]:
+    """The names, each once, or SettingError if they are unknown or can't run together."""
+    names = tuple(dict.fromkeys(experiments))
+    for name in names:
+        if name not in EXPERIMENTS:
+            raise SettingError(f"There is no experiment {name!r}. Use {', '.join(EXPERIMENTS)}.")
+    for name in names:
+        if others := rivals(name, names):
+            raise SettingError(
+                f"{name} and {others[0]} need the generator for different waveforms. "
+                "Run one after the other."
+            )
+    return names
+
+
+def rivals(name: str, running: Iterable[str]) -> list[str]:
+    """Those of `running` that need the generator for another waveform than `name` does."""
+    plays = {n: k.plays for n, k in EXPERIMENTS.items() if issubclass(k, ScopeExperiment)}
+    return [n for n in running if name in plays and plays.get(n, plays[name]) != plays[name]]
+
+
+def all_simulated(settings: Settings, experiments: Iterable[str]) -> bool:
+    needed = (each for name in experiments for each in EXPERIMENTS[name].instruments)
+    return all(settings.addresses[instrument] == SIM for instrument in needed)

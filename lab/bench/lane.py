@@ -1,0 +1,108 @@
+"""A thread that gets blocks from instruments and hands them to the recorder and experiments."""
+
+import logging
+import threading
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+from config import Settings
+from drivers.errors import LinkError
+from lab.blocks import Block, Result
+from lab.errors import EXPECTED, Cancelled
+from lab.experiments.base import Experiment
+
+if TYPE_CHECKING:
+    from lab.bench.bench import Bench
+
+_RETRY_S = 0.3
+
+
+class Lane(ABC):
+    instrument: str  # it serves the experiments that use this one
+
+    def __init__(self, bench: "Bench") -> None:
+        self.bench = bench
+        self.active: list[Experiment] = []
+        self.prepared = threading.Event()
+        self.thread = threading.Thread(target=self._work, name=f"{self.instrument} lane")
+        self.thread.daemon = True
+        self._epoch = bench.epoch
+        self._recorder = bench.recorder
+
+    @abstractmethod
+    def step(self, settings: Settings) -> None:
+        """Do the next piece of work. Waits go through `sleep`."""
+
+    @abstractmethod
+    def rest(self) -> None:
+        """The last experiment has stopped: leave the instruments safe, without waiting."""
+
+    def restarted(self) -> None:  # noqa: B027
+        """The summaries, and perhaps a recording, have begun anew."""
+
+    def sleep(self, seconds: float) -> None:
+        self.prepared.set()
+        self.bench.clock.sleep(seconds)
+
+    def feed(self, block: Block, settings: Settings) -> None:
+        if self._recorder:
+            self._recorder.add_block(block, settings)
+        for experiment in self.active:
+            self._record(experiment.step(block, settings))
+
+    def wanted(self) -> list[Experiment]:
+        running = () if self.bench.closing else self.bench.running
+        experiments = [self.bench.experiments[name] for name in running]
+        return [each for each in experiments if self.instrument in each.instruments]
+
+    def _work(self) -> None:
+        while not self.bench.closing:
+            try:
+                self._follow()
+                if self.active:
+                    settings = self.bench.settings
+                    self.bench.rack.tell_simulator(settings)
+                    self.step(settings)
+                else:
+                    self.sleep(max(0.05, self.bench.clock.step_s))
+            except Cancelled:
+                pass
+            except Exception as error:
+                self._fail(error)
+                self.sleep(_RETRY_S)
+        self._follow()
+
+    def _follow(self) -> None:
+        """Catch up with the bench: which experiments run, and into which recording."""
+        was, self.active = self.active, self.wanted()
+        for experiment in was:
+            if experiment not in self.active:
+                self._record(experiment.shutdown())
+        if was and not self.active:
+            self.rest()
+        epoch = self.bench.epoch
+        self._recorder = self.bench.recorder
+        fresh = [each for each in self.active if epoch != self._epoch or each not in was]
+        self._epoch = epoch
+        for experiment in fresh:
+            experiment.start()
+        if fresh:
+            self.restarted()
+
+    def _record(self, results: list[Result]) -> None:
+        if self._recorder:
+            for result in results:
+                self._recorder.add_result(result)
+
+    def _fail(self, error: Exception) -> None:
+        if self.bench.closing:
+            return
+        cause = str(error)
+        if not isinstance(error, EXPECTED):
+            cause = f"Internal error: {error!r}. The log file has the details."
+            if not any(each.problem == cause for each in self.active):
+                logging.getLogger("physiobench").exception("The %s lane failed", self.instrument)
+        for experiment in self.active:
+            # A lost link is reported by its station, and leaves the last figure to go stale.
+            if not isinstance(error, LinkError):
+                experiment.fail(self.bench.now(), cause)

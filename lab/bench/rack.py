@@ -1,0 +1,128 @@
+"""The three instruments, each on its own thread, and the simulators where they are wanted."""
+
+import contextlib
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from config import Settings
+from config.model import SIM
+from drivers.errors import LinkError
+from drivers.sim.process import SimulatorProcess
+from drivers.tektronix import Generator, Scope
+from drivers.ventilators import Ventilator, open_ventilator
+from drivers.visa import VisaLink
+from lab.bench.station import Station, Status
+
+_CLOSE_S = 6.0
+
+
+class Rack:
+    def __init__(
+        self,
+        settings: Callable[[], Settings],
+        report: Callable[[str, Status], None],
+        seed: int = 0,
+        stepped: bool = False,
+    ) -> None:
+        self._settings, self._seed, self._stepped = settings, seed, stepped
+        self._simulator: SimulatorProcess | None = None
+        self._simulator_lock = threading.Lock()
+        self._closed = False
+        self.traffic: deque[tuple[float, str, str, str]] = deque(maxlen=2000)
+        self.generator: Station[Generator] = Station(
+            "generator", self._open_generator, report, Generator.ping, Generator.all_off
+        )
+        self.scope: Station[Scope] = Station("scope", self._open_scope, report, Scope.ping)
+        self.ventilator: Station[Ventilator] = Station("ventilator", self._open_ventilator, report)
+        self.stations: dict[str, Station[Any]] = {
+            station.name: station for station in (self.generator, self.scope, self.ventilator)
+        }
+
+    def simulator(self) -> SimulatorProcess:
+        """The simulators' process, started on first use and again if it has died."""
+        with self._simulator_lock:
+            if self._closed:
+                raise LinkError("The bench is closed.")
+            if self._simulator is None or not self._simulator.alive:
+                if self._simulator is not None:
+                    self._simulator.close()
+                self._simulator = SimulatorProcess(self._settings(), self._seed, self._stepped)
+            return self._simulator
+
+    def tell_simulator(self, settings: Settings) -> None:
+        if self._simulator is not None:
+            with contextlib.suppress(LinkError):  # the stations notice, and start another
+                self._simulator.configure(settings)
+
+    def advance(self, now_s: float) -> None:
+        with contextlib.suppress(LinkError):
+            self.simulator().advance(now_s)
+
+    def close(self) -> None:
+        """Leave every instrument safe, all at once so that a silent one delays no other."""
+        for station in self.stations.values():
+            station.close()
+        deadline_s = time.monotonic() + _CLOSE_S
+        if not any(station.connections for station in self.stations.values()):
+            self._close_simulator()  # no use waiting for it to start
+        for station in self.stations.values():
+            station.join(max(0.0, deadline_s - time.monotonic()))
+        self._close_simulator()
+
+    def _close_simulator(self) -> None:
+        with self._simulator_lock:
+            self._closed = True
+            if self._simulator is not None:
+                self._simulator.close()
+
+    def _address(self, name: str) -> str:
+        address = self._settings().addresses[name]
+        return self.simulator().addresses[name] if address == SIM else address
+
+    def _logger(self, name: str) -> Callable[[str, str], None]:
+        def log(direction: str, text: str) -> None:
+            if direction == "<":
+                self.stations[name].heard()
+            self.traffic.append((time.time(), name, direction, text))
+
+        return log
+
+    def _link(self, name: str, timeout_s: float, cancelled: Callable[[], bool]) -> VisaLink:
+        return VisaLink(name, self._address(name), timeout_s, cancelled, self._logger(name))
+
+    def _open_generator(self, cancelled: Callable[[], bool]) -> Generator:
+        return Generator(self._link("generator", self._settings().generator.timeout_s, cancelled))
+
+    def _open_scope(self, cancelled: Callable[[], bool]) -> Scope:
+        return Scope(self._link("scope", self._settings().scope.timeout_s, cancelled))
+
+    def _open_ventilator(self, cancelled: Callable[[], bool]) -> Ventilator:
+        chosen = self._settings().ventilator
+        return open_ventilator(
+            chosen.protocol,
+            self._address("ventilator"),
+            baud=chosen.baud,
+            cancelled=cancelled,
+            traffic=self._logger("ventilator"),
+        )
+
+
+def check_instruments(settings: Settings) -> dict[str, dict[str, Any]]:
+    """Connect to each instrument once, and give its identity or what is wrong."""
+    rack = Rack(lambda: settings, lambda name, status: None)
+    answers = {}
+    with contextlib.closing(rack):
+        asked = {n: s.submit(lambda driver: driver.identity) for n, s in rack.stations.items()}
+        for name, future in asked.items():
+            error = future.exception()
+            answers[name] = {
+                "ok": error is None,
+                "address": settings.addresses[name],
+                "simulated": settings.addresses[name] == SIM,
+                "identity": None if error else future.result(),
+                "error": str(error) if error else None,
+            }
+    return answers

@@ -1,0 +1,90 @@
+"""Puts the commands together, and turns errors into messages and exit statuses."""
+
+import io
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import typer
+
+from config import SettingError, Settings, load_settings
+from lab.cli import bench_commands, recording_commands
+from lab.cli.options import Profile, Set
+from lab.cli.output import say
+from lab.errors import EXPECTED
+from lab.log import log_path, start_logging
+
+OpenWindow = Callable[[Settings, Path | None], int]
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "run": bench_commands.run,
+    "export": recording_commands.export,
+    "check": bench_commands.check,
+    "simulate": bench_commands.simulate,
+    "settings": bench_commands.list_settings,
+}
+
+
+def run_command(arguments: Sequence[str] | None, open_window: OpenWindow) -> int:
+    """Run one command line and return its exit status."""
+    start_logging()
+    _end_cleanly_on_signals()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # an old console has no μ
+    try:
+        _build(open_window)(args=arguments, prog_name="physiobench")
+    except SystemExit as end:
+        return int(end.code or 0)
+    except EXPECTED as error:
+        say(f"Error: {error}")
+        return 2 if isinstance(error, SettingError) else 1
+    except MemoryError:
+        say("Error: there is not enough memory. Choose a shorter segment.")
+        return 1
+    except Exception as error:
+        logging.getLogger("physiobench").exception("Internal error")
+        say(f"Internal error: {error!r}. The details are in {log_path()}.")
+        return 1
+    return 0
+
+
+def has_display() -> bool:
+    if sys.platform in ("win32", "darwin"):
+        return True
+    return any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
+
+
+def _build(open_window: OpenWindow) -> typer.Typer:
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+    @app.callback(invoke_without_command=True)
+    def window(context: typer.Context, profile: Profile = None, set_: Set = None) -> None:
+        """A bench for time-encoded ECG links, assisted ventilation and ECG converters.
+
+        With no command it opens the window. A research instrument, not a medical device.
+        """
+        if context.invoked_subcommand:
+            if profile or set_:
+                raise SettingError("Put --profile and --set after the command's name.")
+            return
+        settings = load_settings(profile, set_ or ())
+        if has_display():
+            raise typer.Exit(open_window(settings, None))
+        say("There is no display, so the figures are printed here for 10 s.")
+        bench_commands.run_headless(settings)
+
+    for name, command in COMMANDS.items():
+        app.command(name)(command)
+    return app
+
+
+def _end_cleanly_on_signals() -> None:
+    """Treat a kill or a closed terminal like Ctrl+C, so that the instruments are left safe."""
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup is respected
+            signal.signal(number, signal.default_int_handler)

@@ -1,0 +1,117 @@
+"""The commands that use instruments."""
+
+import contextlib
+import math
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from config import SettingError, Settings, describe, load_settings, value_of
+from lab.cli.options import Fast, Force, Json, Profile, Seed, Set
+from lab.cli.output import emit, require_free, say, show_table
+
+Seconds = Annotated[float, typer.Option(help="How long to run, in bench time.")]
+
+
+def run(
+    experiments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[EXPERIMENT]...", help="Default: encoding assist quantization."),
+    ] = None,
+    seconds: Seconds = 10.0,
+    fast: Fast = False,
+    seed: Seed = 0,
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Record everything to this file.")
+    ] = None,
+    force: Force = False,
+    profile: Profile = None,
+    set_: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Run experiments without a window, and print their figures."""
+    settings = load_settings(profile, set_ or ())
+    require_free(record, force)
+    run_headless(settings, experiments, seconds, fast, seed, record, as_json)
+
+
+def run_headless(
+    settings: Settings,
+    experiments: list[str] | None = None,
+    seconds: float = 10.0,
+    fast: bool = False,
+    seed: int = 0,
+    record: Path | None = None,
+    as_json: bool = False,
+) -> None:
+    from lab.cli.monitor import Monitor, open_bench
+
+    require_duration(seconds)
+    bench, names = open_bench(settings, experiments, fast, seed)
+    monitor = Monitor(bench, live_to_stdout=not as_json)
+    with bench:
+        if record:
+            bench.record(record, overwrite=True)
+        bench.start(names)
+        monitor.watch(seconds)
+    failed = monitor.finish()
+    figures = bench.summary()
+    emit({n: figures[n] | {"simulated": bench.is_simulated(n)} for n in figures}, as_json)
+    if failed:
+        raise typer.Exit(1)
+
+
+def require_duration(seconds: float) -> None:
+    if not 0 < seconds < math.inf:
+        raise SettingError(f"--seconds must be a number above 0, not {seconds:g}.")
+
+
+def check(profile: Profile = None, set_: Set = None, as_json: Json = False) -> None:
+    """Connect to each instrument, and say what answered or what is wrong."""
+    from lab.bench.rack import check_instruments
+
+    settings = load_settings(profile, set_ or ())
+    answers = check_instruments(settings)
+    if as_json:
+        emit(answers, as_json)
+    for name, answer in answers.items():
+        line = f"{name} ({answer['address']}): "
+        if not answer["ok"]:
+            say(f"{line}FAILED. {answer['error']}")
+        elif not as_json:
+            print(f"{line}ok, {answer['identity']}")
+    if not all(answer["ok"] for answer in answers.values()):
+        raise typer.Exit(1)
+
+
+def simulate(
+    seed: Seed = 0, profile: Profile = None, set_: Set = None, as_json: Json = False
+) -> None:
+    """Serve the simulated instruments on 127.0.0.1, and print their addresses."""
+    from drivers.sim.instruments import SimulatedInstruments
+
+    settings = load_settings(profile, set_ or ())
+    with contextlib.closing(SimulatedInstruments(settings, seed)) as instruments:
+        emit(instruments.addresses, as_json)
+        say("Serving simulated instruments. Ctrl+C stops them.")
+        with contextlib.suppress(KeyboardInterrupt):
+            while True:
+                time.sleep(0.2)
+
+
+def list_settings(profile: Profile = None, set_: Set = None, as_json: Json = False) -> None:
+    """List every setting, with its value and what it allows."""
+    settings = load_settings(profile, set_ or ())
+    values: dict[str, Any] = {key: value_of(settings, key) for key in describe()}
+    if as_json:
+        emit(values, as_json)
+        return
+    show_table(
+        [
+            {"key": key, "value": it.unset if values[key] is None else values[key]}
+            | {"allowed": it.allowed}
+            for key, it in describe().items()
+        ]
+    )

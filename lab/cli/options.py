@@ -1,0 +1,20 @@
+"""The options that commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Profile = Annotated[
+    Path | None,
+    typer.Option("--profile", metavar="FILE", help="A settings file, or a bundled profile's name."),
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. May be repeated."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace files that already exist.")]
+Seed = Annotated[int, typer.Option(min=0, help="Seeds the simulators and any added noise.")]
+Fast = Annotated[bool, typer.Option("--fast", help="Let simulated time outrun the clock.")]
+OutCsv = Annotated[Path | None, typer.Option("--out", metavar="CSV", help="Write this CSV file.")]

@@ -1,0 +1,120 @@
+"""What every experiment offers. It sees only blocks, so a replay gives what the bench gave."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from config import Settings
+from dsp.base import SignalError
+from lab.blocks import Block, Capture, Result, Stimulus
+from lab.ring import Ring
+
+Figures = dict[str, float | None]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The headline figure. Without a value, `detail` says why."""
+
+    time_s: float
+    value: float | None
+    good: bool | None = None
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The capture that an experiment needs. A node's range is None to have it found."""
+
+    ranges_v: Mapping[str, float | None]
+    acquisition: str
+    rate_hz: float
+    duration_s: float
+    triggered: bool = False  # at the start of the generator's period
+
+
+class Experiment(ABC):
+    name: str
+    title: str  # of the headline figure
+    form: str  # its format, with the unit
+    instruments: tuple[str, ...]
+
+    def __init__(self, report: Callable[[str, str], None]) -> None:
+        self.report = report
+        self.reading: Reading | None = None
+        self.trend = Ring(1, 20_000)
+        self.data_s = -math.inf  # when the last block came
+        self.stale_after_s = 1.5
+        self.problem = ""
+        self.start()
+
+    @abstractmethod
+    def start(self) -> None:
+        """Forget what `summary` pools."""
+
+    @abstractmethod
+    def step(self, block: Block, settings: Settings) -> list[Result]:
+        """Analyse a block, if it is one of this experiment's."""
+
+    def shutdown(self) -> list[Result]:
+        """Give the results still held back."""
+        return []
+
+    @abstractmethod
+    def summary(self) -> Figures:
+        """The figures of everything since `start`."""
+
+    def show(self, reading: Reading) -> None:
+        self.reading, self.problem = reading, ""
+        self.trend.append(reading.time_s, math.nan if reading.value is None else reading.value)
+
+    def fail(self, time_s: float, cause: str) -> None:
+        """Show no figure, and say why: once, however long it lasts."""
+        known = self.problem
+        if cause != known or (self.reading and self.reading.time_s < time_s - 1):
+            self.show(Reading(time_s, None, False, cause))
+        self.problem = cause
+        if cause[:24] != known[:24]:  # the same cause may come with other numbers
+            self.report("warning", cause)
+
+
+class ScopeExperiment(Experiment):
+    """Plays a stimulus and analyses captures. Those that play the same kind share both."""
+
+    instruments = ("generator", "scope")
+    plays: str
+    _stimulus: Stimulus | None = None
+
+    @abstractmethod
+    def stimulus(self, settings: Settings) -> Stimulus:
+        """The same object for as long as the settings that shape it stay the same."""
+
+    @abstractmethod
+    def request(self, settings: Settings) -> Request: ...
+
+    @abstractmethod
+    def analyse(self, capture: Capture, stimulus: Stimulus, settings: Settings) -> list[Result]: ...
+
+    def step(self, block: Block, settings: Settings) -> list[Result]:
+        if isinstance(block, Stimulus) and block.kind == self.plays:
+            self._stimulus = block
+        if not (isinstance(block, Capture) and self.name in block.experiments and self._stimulus):
+            return []
+        length_s = max(len(wave.codes) * wave.dt_s for wave in block.waveforms.values())
+        self.data_s, self.stale_after_s = block.time_s + length_s, length_s + 1.3
+        try:
+            return self.analyse(block, self._stimulus, settings)
+        except SignalError as error:
+            self.fail(block.time_s, str(error))
+            return []
+
+
+def plain_request(settings: Settings, ranges_v: Mapping[str, float | None]) -> Request:
+    scope = settings.scope
+    return Request(ranges_v, scope.acquisition, scope.sample_rate_hz, scope.capture_s)
+
+
+def signal_range_v(settings: Settings) -> float:
+    """A scope range that holds the played signal, with a quarter to spare."""
+    return 2.5 * settings.signal.peak_v

@@ -1,0 +1,91 @@
+"""What the window and the command line look at, whether it is live or read from a recording."""
+
+import logging
+import threading
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Self
+
+from config import Settings
+from lab.blocks import Event
+from lab.experiments import EXPERIMENTS
+from lab.experiments.base import Experiment, Figures
+
+_LOG_LEVELS = {"error": logging.ERROR, "alarm": logging.ERROR, "warning": logging.WARNING}
+
+
+class Session(ABC):
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.experiments = self._new_experiments()
+        self.running: tuple[str, ...] = ()
+        self._events: deque[Event] = deque(maxlen=5000)
+        self._event_count = 0
+        self._events_lock = threading.Lock()
+
+    @abstractmethod
+    def now(self) -> float:
+        """Bench time in seconds."""
+
+    @abstractmethod
+    def apply(self, changes: Mapping[str, object]) -> None:
+        """Change settings by dotted key, or raise SettingError and change none."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @property
+    @abstractmethod
+    def simulated(self) -> tuple[str, ...]:
+        """The instruments that are simulated."""
+
+    def is_simulated(self, experiment: str) -> bool:
+        return any(name in self.simulated for name in self.experiments[experiment].instruments)
+
+    def state_of(self, name: str) -> str:
+        """`stopped`, `waiting`, `stale`, `good`, `out of bounds`, `no figure` or `undefined`."""
+        experiment = self.experiments[name]
+        reading = experiment.reading
+        if name not in self.running:
+            return "stopped"
+        if reading is None:
+            return "waiting"
+        if experiment.problem:
+            return "no figure"
+        if self.now() - experiment.data_s > experiment.stale_after_s:
+            return "stale"
+        return {True: "good", False: "out of bounds", None: "undefined"}[reading.good]
+
+    def summary(self) -> dict[str, Figures]:
+        """The figures of each running experiment, as `physiobench run --json` prints them."""
+        return {name: self.experiments[name].summary() for name in self.running}
+
+    def events_since(self, seen: int) -> tuple[list[Event], int]:
+        """The events after the first `seen`, and the count to ask with next time."""
+        with self._events_lock:
+            new = self._event_count - seen
+            return list(self._events)[-new:] if new > 0 else [], self._event_count
+
+    def report(self, kind: str, source: str, text: str) -> None:
+        """Log an event at the present time."""
+        level = _LOG_LEVELS.get(kind, logging.INFO)
+        logging.getLogger("physiobench.events").log(level, "%s: %s", source, text)
+        self._add_event(Event(self.now(), kind, source, text))
+
+    def _new_experiments(self) -> dict[str, Experiment]:
+        def reporter(name: str) -> Callable[[str, str], None]:
+            return lambda kind, text: self.report(kind, name, text)
+
+        return {name: kind(reporter(name)) for name, kind in EXPERIMENTS.items()}
+
+    def _add_event(self, event: Event) -> None:
+        with self._events_lock:
+            self._events.append(event)
+            self._event_count += 1
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()

@@ -1,0 +1,13 @@
+# Sourced by run and test. Sets $root, and defines set_up.
+root=$(CDPATH='' cd -- "$(dirname -- "$0")/.." && pwd)
+
+set_up() {
+  for python in python3 python3.14 python3.13 python3.12 python3.11 python; do
+    if "$python" -I -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+      "$python" -I "$root/scripts/setup_env.py" "$@"
+      return
+    fi
+  done
+  echo "physiobench needs Python 3.11 or later, and none was found." >&2
+  exit 1
+}

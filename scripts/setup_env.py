@@ -1,0 +1,98 @@
+"""Makes `.venv` and finds Qt's system libraries. Used by `scripts/run` and `scripts/test`."""
+
+import ctypes
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+VENV = ROOT / ".venv"
+PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+# What Qt and its X11 plugin load, and the Debian package of each.
+LIBRARIES = {
+    "libEGL.so.1": "libegl1",
+    "libGL.so.1": "libgl1",
+    "libglib-2.0.so.0": "libglib2.0-0",
+    "libdbus-1.so.3": "libdbus-1-3",
+    "libfontconfig.so.1": "libfontconfig1",
+    "libxkbcommon.so.0": "libxkbcommon0",
+    "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
+    "libX11-xcb.so.1": "libx11-xcb1",
+    "libxcb-cursor.so.0": "libxcb-cursor0",
+    "libxcb-icccm.so.4": "libxcb-icccm4",
+    "libxcb-image.so.0": "libxcb-image0",
+    "libxcb-keysyms.so.1": "libxcb-keysyms1",
+    "libxcb-randr.so.0": "libxcb-randr0",
+    "libxcb-render-util.so.0": "libxcb-render-util0",
+    "libxcb-shape.so.0": "libxcb-shape0",
+    "libxcb-sync.so.1": "libxcb-sync1",
+    "libxcb-xfixes.so.0": "libxcb-xfixes0",
+    "libxcb-xkb.so.1": "libxcb-xkb1",
+}
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def succeeds(*command: str | Path) -> bool:
+    # Standard output is kept for the program's own, which may be JSON.
+    return subprocess.run(command, stdout=sys.stderr, check=False).returncode == 0
+
+
+def install_packages(dev: bool) -> None:
+    digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    stamp = VENV / "physiobench.stamp"
+    done = stamp.read_text() if stamp.is_file() and PYTHON.exists() else ""
+    if done == f"{digest} dev" or (done == digest and not dev):
+        return
+    say("Setting up .venv. This happens once, and takes a minute or two.")
+    if not PYTHON.exists() or not (PYTHON.parent / "pip").exists():
+        try:
+            venv.create(VENV, with_pip=True, clear=True)
+        except (SystemExit, subprocess.CalledProcessError):
+            sys.exit(
+                "Python can't make a .venv. On Debian and Ubuntu: apt-get install python3-venv"
+            )
+    target = f"{ROOT}[dev]" if dev else str(ROOT)
+    options = ("--quiet", "--disable-pip-version-check", "--no-compile")
+    if not succeeds(PYTHON, "-m", "pip", "install", *options, "--editable", target):
+        sys.exit("pip could not install the packages. Check the network, and run this again.")
+    stamp.write_text(f"{digest} dev" if dev else digest)
+
+
+def missing_packages() -> list[str]:
+    missing = []
+    for library, package in LIBRARIES.items():
+        try:
+            ctypes.CDLL(library)
+        except OSError:
+            missing.append(package)
+    if not any(Path("/usr/share/fonts").rglob("*.[ot]tf")):
+        missing.append("fonts-dejavu-core")
+    return missing
+
+
+def install_libraries() -> None:
+    if sys.platform != "linux" or not (missing := missing_packages()):
+        return
+    install = ["apt-get", "install", "-y", "--no-install-recommends", *missing]
+    if not shutil.which("apt-get"):
+        say(f"The window needs your system's equivalents of: {' '.join(missing)}")
+    elif os.geteuid() != 0:
+        say(f"The window needs system libraries. Run:\n  sudo {' '.join(install)}")
+    else:
+        os.environ["DEBIAN_FRONTEND"] = "noninteractive"
+        succeeds("apt-get", "update", "-qq")
+        if not succeeds(*install, "-qq"):
+            say(f"The window needs system libraries, and this failed:\n  {' '.join(install)}")
+
+
+if __name__ == "__main__":
+    install_packages(dev="--dev" in sys.argv)
+    install_libraries()

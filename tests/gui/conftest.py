@@ -1,0 +1,82 @@
+import pytest
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QCheckBox, QComboBox, QTabBar, QWidget
+
+from config import Settings
+from gui.bench_window import BenchWindow
+from gui.theme import Theme
+from lab.bench.bench import Bench
+
+
+class User:
+    """Works a window with the mouse and keys. Bench time passes only while the user waits."""
+
+    def __init__(self, qtbot, window):
+        self.qtbot, self.window = qtbot, window
+        self.session = window.context.session
+
+    def wait(self, seconds):
+        self.session.wait(seconds)
+        self.window.animate()
+        self.window.refresh()
+
+    def until(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=40_000)
+
+    def click(self, target):
+        widget = (
+            target if isinstance(target, QWidget) else self.window.tools.widgetForAction(target)
+        )
+        at = widget.rect().center()
+        if isinstance(widget, QCheckBox):
+            at.setX(8)
+        self.qtbot.mouseClick(widget, Qt.MouseButton.LeftButton, pos=at)
+
+    def open(self, name):
+        title = self.window.docks[name].windowTitle()
+        for bar in self.window.findChildren(QTabBar):
+            for index in range(bar.count()):
+                if bar.isVisible() and bar.tabText(index) == title:
+                    at = bar.tabRect(index).center()
+                    self.qtbot.mouseClick(bar, Qt.MouseButton.LeftButton, pos=at)
+        self.qtbot.wait(1)
+        self.window.refresh()
+        return self.window.docks[name].widget()
+
+    def enter(self, key, text, within=None):
+        editors = (within or self.window).findChildren(QWidget, key)
+        editor = next((each for each in editors if each.isVisible()), editors[0])
+        if isinstance(editor, QComboBox):
+            editor.setCurrentIndex(editor.findText(text))
+            return editor
+        editor.selectAll()
+        self.qtbot.keyClicks(editor, text)
+        self.qtbot.keyClick(editor, Qt.Key.Key_Return)
+        return editor
+
+    def figure(self, name):
+        return float(self.window.tiles[name].value.text().split()[0].replace("−", "-"))
+
+
+@pytest.fixture
+def open_window(qtbot):
+    """Opens the window on a simulated bench."""
+    windows = []
+
+    def open_(settings=None, fast=True):
+        window = BenchWindow(Bench(settings or Settings(), fast=fast), Theme())
+        windows.append(window)
+        window.show()
+        qtbot.waitExposed(window)
+        return User(qtbot, window)
+
+    yield open_
+    for window in windows:
+        window.bench.stop_recording()
+        window.close()
+        window.deleteLater()
+
+
+@pytest.fixture
+def user(open_window):
+    return open_window()

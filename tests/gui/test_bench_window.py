@@ -1,0 +1,51 @@
+import threading
+
+import numpy as np
+import pytest
+
+from config import load_settings
+
+
+def test_the_three_figures_follow_their_settings(user):
+    user.wait(6)
+    assert user.window.badge.isVisible()
+    assert user.figure("encoding") <= -80
+    assert user.figure("assist") == pytest.approx(1, abs=0.05)
+    assert len(user.window.views["encoding"].output.getData()[0]) > 500
+
+    user.enter("encoding.clock_hz", "1e5")
+    user.open("quantization")
+    user.enter("quantization.law", "uniform")
+    user.enter("quantization.bits", "6")
+    view = user.open("assist")
+    user.click(view.modes["A2"])
+    user.wait(8)
+    assert -60 < user.figure("encoding") < -45
+    assert user.figure("quantization") == pytest.approx(100 / 64 / np.sqrt(12), rel=0.05)
+    assert view.readout.values["Fitted assistance"].text()[:3] in ("2.9", "3.0")
+
+    user.click(user.window.a0_button)
+    user.wait(1)
+    assert view.modes["A0"].isChecked()
+    assert user.window.tiles["assist"].value.text() == "–"
+
+
+def test_a_wrong_setting_is_undone_and_explained(user):
+    view = user.open("quantization")
+    editor = user.enter("quantization.bits", "40")
+    assert editor.value() == 8
+    assert any("1 to 24" in form.refusal.text() for form in view.forms)
+
+
+def test_a_missing_ventilator_is_shown_and_closing_leaves_nothing(open_window, unused_port):
+    before = set(threading.enumerate())
+    wrong = [f"ventilator.port=socket://127.0.0.1:{unused_port}", "assist.mode=A2"]
+    user = open_window(load_settings(None, wrong), fast=False)
+    assert user.session.settings.assist_mode == "A0"
+    user.until(lambda: "good" in user.window.tiles["encoding"].state.text())
+    assert "lost" in user.window.instruments["ventilator"].text()
+    assert str(unused_port) in user.window.banner.text.text()
+    simulator = user.session.rack.simulator()
+    user.window.close()
+    assert not simulator.alive
+    assert set(threading.enumerate()) <= before
