@@ -13,7 +13,6 @@ _SHORTEST_S = 0.075  # a shorter fall is a trigger dip
 _LEAST_UNMARKED_CMH2O = 0.35  # a weak effort takes as long as an occlusion to reach the trigger
 _STILL = 0.03  # of the breath's peak flow
 _REST_S = 0.15
-_SEALED = 0.015  # of the peak flow, at rest
 _STRAIGHT = 0.02  # of the fall
 _KNEES = 301
 _LEAST_RATE_HZ = 30.0
@@ -59,10 +58,6 @@ def p01_cmh2o(flow: Flow, pressure: Floats, phase: Marks | None, timing: Timing)
     rested = shut.sum(axis=1) / rate_hz + knee_s >= _REST_S
     noise = _noise(values, shut & (time_s <= knee_s[:, None]))
     straight = scatter <= np.maximum(_STRAIGHT * fall, 2 * noise)
-    rest = samples_in(_REST_S / 2, rate_hz)
-    resting = windows(flow.l_s, last[rows] + np.round(knee_s * rate_hz).astype(int) - rest, rest)
-    tolerance_l_s = _SEALED * timing.peak_l_s[rows] + 4 * flow.noise_l_s / np.sqrt(rest)
-    rested &= np.abs(resting.mean(axis=1)) <= tolerance_l_s
     deliberate = rested & straight & (-knee_s <= _P01_S + _REOPENING_S / 2)
     plausible = long_enough & (deliberate | (pressure[last[rows]] < 0))
     for _ in range(2):

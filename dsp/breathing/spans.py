@@ -20,7 +20,7 @@ def reduce_spans(operation: np.ufunc, values: Floats, start: Ints, stop: Ints) -
     if not len(start) or not len(values):
         return np.full(len(start), np.nan)
     last = len(values) - 1
-    edges = np.minimum(np.column_stack([start, stop]).ravel(), last)
+    edges = np.clip(np.column_stack([start, stop]).ravel(), 0, last)
     result: Floats = operation.reduceat(values, edges)[::2].astype(float)
     # reduceat can't be given the end of the array as an edge.
     for row in np.flatnonzero((stop > last) & (start <= last)):

@@ -177,6 +177,11 @@ def test_flow_stands_in_where_marks_are_missing(made, unknown):
     assert_allclose(trace.analyse(marks=True).vti_l, [0.6] * 8, rtol=0.02)
 
 
+def test_a_marked_inspiration_of_two_samples():
+    breaths = analyse_breaths([0, 1] + [-0.02] * 50, 250, phase=[1, 1] + [3] * 50)
+    assert_allclose(breaths.ti_s, [0.008])
+
+
 def test_input_is_left_alone_and_may_be_float32(made):
     flow = made().flow_l_s + 0.1
     before = flow.copy()

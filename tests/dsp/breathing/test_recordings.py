@@ -28,7 +28,8 @@ def test_pb840_with_its_marks_ignored(data, name):
     assert np.median(error_ml / np.maximum(ventmap["TVi_mL"], 1)) <= 0.02
     if name == "pb840_example":  # ventMAP's PEEP includes the other patient's trigger dips
         assert_allclose(breaths.peep_cmh2o[:14], ventmap["PEEP_cmH2O"][:14], atol=0.2)
-    assert np.isnan(breaths.p01_cmh2o).all()
+    # A slow trigger against a shut valve can look just like an occlusion.
+    assert np.isfinite(breaths.p01_cmh2o).mean() < 0.01
     assert not breaths.oscillating.any()
 
 
