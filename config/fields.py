@@ -69,8 +69,11 @@ def _known(key: str) -> Setting:
 
 def _as_meant(setting: Setting, value: object) -> object:
     if not isinstance(value, str):
-        # pydantic would take true for 1
-        return str(value) if isinstance(value, bool) and setting.kind is not bool else value
+        # pydantic would take true for 1, and refuse 2 as a channel's name
+        as_text = isinstance(value, bool) or (
+            setting.kind is str and isinstance(value, int | float)
+        )
+        return str(value) if as_text and setting.kind is not bool else value
     word = value.strip().lower()
     if setting.unset and word in (*_UNSET_WORDS, setting.unset):
         return None
@@ -110,6 +113,8 @@ def _range(kind: type, field: FieldInfo) -> str:
     if kind is bool:
         return "true or false"
     if kind is str:
+        if any(getattr(limit, "pattern", None) for limit in field.metadata):
+            return "numbers with spaces between"
         return "text, not empty" if field.metadata else "text"
     bounds = [
         f"{word} {getattr(limit, name):g}"

@@ -39,6 +39,12 @@ class GeneratorSettings(_Section):
     load_ohms: float | None = _field(
         None, "Load (Ω)", "The load on the outputs", unset="high-z", ge=1, le=10_000
     )
+    overwrite_slot: Literal["USER1", "USER2", "USER3", "USER4"] | None = _field(
+        None,
+        "Slot to overwrite",
+        "The stored waveform that may be replaced when a free slot is needed and there is none",
+        unset="none",
+    )
 
 
 class ScopeSettings(_Section):
@@ -53,6 +59,8 @@ class ScopeSettings(_Section):
     capture_s: float = _field(0.6, "Capture (s)", "The length of each capture", ge=0.1, le=10)
     signal_channel: int = _channel(1, "Signal channel", "generator output 1")
     link_channel: int = _channel(2, "Link channel", "the demodulator output")
+    probe_channel: int = _channel(3, "Probe channel", "the node named in encoding.probe")
+    receiver_channel: int = _channel(4, "Receiver channel", "the receiver's input")
 
 
 class VentilatorSettings(_Section):
@@ -64,7 +72,21 @@ class VentilatorSettings(_Section):
 
 
 class SignalSettings(_Section):
-    source: str = _field("bundled", "Source", "`bundled` (MIT-BIH record 208)", min_length=1)
+    source: str = _field(
+        "bundled", "Source", "`bundled` (MIT-BIH record 208), `tones`, or a file", min_length=1
+    )
+    channel: str | None = _field(
+        None, "Channel", "A file's channel, by name or number from 1", unset="first"
+    )
+    rate_hz: float | None = _field(
+        None, "File's rate (Hz)", "The sample rate of a file that has no times", unset="auto", gt=0
+    )
+    tones_hz: str = _field(
+        "50",
+        "Tones (Hz)",
+        "For `tones`: frequencies with spaces between, each moved to the nearest harmonic",
+        pattern=r"^\d+(\.\d*)?( +\d+(\.\d*)?)*$",
+    )
     start_s: float = _field(0.0, "Start (s)", "Where in the source the segment starts", ge=0)
     duration_s: float | None = _field(
         None,
@@ -88,6 +110,25 @@ class EncodingSettings(_Section):
         unset="auto",
         ge=1e3,
         le=1e15,
+    )
+    method: Literal["fast", "block", "stitching", "stitching-insensitive"] = _field(
+        "fast", "Decoder", "`block` and `stitching` need the right δ and κ; the others don't"
+    )
+    repair: bool = _field(True, "Repair pulses", "Put back lost pulses, and take out spurious ones")
+    low_level_v: float | None = _field(
+        None, "Lower level (V)", "The comparator's lower level", unset="auto"
+    )
+    high_level_v: float | None = _field(
+        None, "Upper level (V)", "The comparator's upper level", unset="auto"
+    )
+    probe: Literal["u", "y", "z", "s", "m", "d"] | None = _field(
+        None,
+        "Probe on node",
+        "u: input. y: integrator. z: Schmitt trigger. s: pulses. m: modulator. d: demodulator",
+        unset="none",
+    )
+    calibrate: bool = _field(
+        False, "Measure the floor", "Also capture the generator directly, for the set-up's floor"
     )
 
     @property
@@ -146,6 +187,40 @@ class QuantizationSettings(_Section):
 
 class SimSettings(_Section):
     work_w: float = _field(20.0, "Work load (W)", "The simulated subject's load", ge=0, le=150)
+    noise_db: float | None = _field(
+        None,
+        "Noise (dB)",
+        "Broadband noise from generator output 2, against the modulator's power at the receiver",
+        unset="off",
+        ge=-20,
+        le=16,
+    )
+    crosstalk_hz: float | None = _field(
+        None,
+        "Neighbour's carrier (Hz)",
+        "An idle sensor from generator output 2, as strong as ours at the receiver",
+        unset="off",
+        ge=2e4,
+        le=5e6,
+    )
+    noise_bandwidth_hz: float = _field(
+        240e6, "Noise bandwidth (Hz)", "Of the simulated generator's noise", ge=1e6, le=1e9
+    )
+    contact: Literal["tight", "loose", "open"] = _field(
+        "tight", "Skin contact", "`loose` weakens the signal and makes it vary; `open` cuts it"
+    )
+    sensors: int = _field(
+        1, "Sensors", "How many share the skin. Only the first has an input", ge=1, le=3
+    )
+    selected_sensor: int = _field(
+        1, "Selected sensor", "The one whose carrier the receiver is tuned to", ge=1, le=3
+    )
+    tolerance_pct: float = _field(
+        0.0, "Part tolerance (%)", "How far b, δ and κ may be from their settings", ge=0, le=20
+    )
+    offset_v: float = _field(0.0, "Input offset (V)", "Added to the encoder's input", ge=-1, le=1)
+    gain_error_pct: float = _field(0.0, "Gain error (%)", "Of the encoder's input", ge=-50, le=50)
+    delay_s: float = _field(0.0, "Delay (s)", "Of the encoder's Schmitt trigger", ge=0, le=5e-5)
 
 
 class Settings(_Section):
@@ -197,4 +272,6 @@ class Settings(_Section):
             )
         if self.scope.signal_channel == self.scope.link_channel:
             raise ValueError("scope.signal_channel and scope.link_channel must differ")
+        if (self.encoding.low_level_v is None) != (self.encoding.high_level_v is None):
+            raise ValueError("Set both encoding.low_level_v and encoding.high_level_v, or neither")
         return self
