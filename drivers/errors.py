@@ -7,3 +7,7 @@ class InstrumentError(Exception):
 
 class LinkError(InstrumentError):
     """The instrument can't be reached or has stopped answering. Connect again."""
+
+
+class SlotsFullError(InstrumentError):
+    """A waveform must be stored, and every slot holds someone else's."""

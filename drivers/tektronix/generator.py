@@ -5,12 +5,15 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drivers.errors import InstrumentError, LinkError
+from drivers.errors import InstrumentError, LinkError, SlotsFullError
 from drivers.tektronix.instrument import Instrument
+from dsp.base import Floats
 
 CHANNELS = (1, 2)
 MAX_POINTS = 131072
 TOP_CODE = 16382
+MAX_ADDED_NOISE_PCT = 50.0
+_SLOTS = ("USER1", "USER2", "USER3", "USER4")
 _SOURCE_OHMS = 50.0
 _QUEUE_DEPTH = 64
 # Limits with no load. A load sees its share of these.
@@ -51,10 +54,7 @@ class Generator(Instrument):
         Stored USER waveforms are never touched.
         """
         self._require_choice("channel", channel, CHANNELS)
-        volts = np.asarray(samples_v, dtype=float)
-        if volts.ndim != 1 or not np.isfinite(volts).all():
-            raise self._error("needs a waveform that is one row of finite values, with no gaps")
-        self._require_range("a waveform's length", volts.size, 2, MAX_POINTS, "points")
+        volts = self._waveform(samples_v)
         slowest_hz, fastest_hz = _ARBITRARY_RANGE_HZ
         self._require_range("the period", period_s, 1 / fastest_hz, 1 / slowest_hz, "s")
         share = self._load_share(channel)
@@ -65,12 +65,71 @@ class Generator(Instrument):
         self._require_levels(share, amplitude_vpp, offset_v)
         self._require_free_memory(other=3 - channel)
 
-        codes = np.rint(((volts - offset_v) / amplitude_vpp + 0.5) * TOP_CODE).clip(0, TOP_CODE)
-        self._run(f"DATA:DEFine EMEM,{volts.size}")
-        self._link.write_block("DATA:DATA EMEM,", codes.astype(">u2").tobytes())
-        (points,) = self._run("DATA:POINts? EMEM")
-        self._confirm("the waveform's length", points, volts.size, 0)
+        self._edit(_payload((volts - offset_v) / amplitude_vpp + 0.5))
         self._play(channel, "EMEMory", 1 / period_s, amplitude_vpp, offset_v)
+
+    def store(self, shape: ArrayLike, overwrite_slot: str | None = None) -> str:
+        """Keep `shape`, from -1 to 1, in a USER slot, and return the slot's name.
+
+        It takes a slot that holds this shape already, else an empty one, else `overwrite_slot`.
+        The edit memory is used on the way, so no channel may be playing it.
+        """
+        values = self._waveform(shape)
+        self._require_range("a shape's peak", float(np.abs(values).max()), 0, 1, "of full scale")
+        if overwrite_slot is not None:
+            self._require_choice("slot", overwrite_slot, _SLOTS)
+        for channel in CHANNELS:
+            self._require_free_memory(other=channel)
+        payload = _payload((values + 1) / 2)
+        catalog = self._run("DATA:CATalog?")[0].upper()
+        if "EMEM" not in catalog and "USER" not in catalog:  # or every slot would seem empty
+            raise self._unreadable(catalog, "DATA:CATalog?")
+        for used in _SLOTS:
+            if used in catalog and self._holds(used, payload):
+                return used
+        slot = next((slot for slot in _SLOTS if slot not in catalog), overwrite_slot)
+        if slot is None:
+            full = self._error(
+                "has a waveform in each of USER1 to USER4, and one slot is needed. Delete one on "
+                "its front panel, or name one that may be replaced in generator.overwrite_slot"
+            )
+            raise SlotsFullError(str(full))
+        self._edit(payload)
+        self._run(f"DATA:COPY {slot},EMEM")
+        if not self._holds(slot, payload):
+            raise self._error(f"did not keep the waveform in {slot}. Check that it isn't locked")
+        return slot
+
+    def set_am_shape(self, channel: int, slot: str) -> None:
+        """Choose the stored shape that `set_am` modulates with."""
+        self._require_choice("channel", channel, CHANNELS)
+        self._require_choice("slot", slot, _SLOTS)
+        header = f"SOURce{channel}:AM:INTernal:FUNCtion"
+        (found,) = self._run(f"{header} {slot}", f"{header}?")
+        self._confirm_word("the modulating shape", found, slot)
+
+    def set_am(self, channel: int, frequency_hz: float) -> None:
+        """Modulate what the channel plays, to full depth, with the shape from `set_am_shape`."""
+        self._require_choice("channel", channel, CHANNELS)
+        self._require_range("the modulating frequency", frequency_hz, 2e-3, 50e3, "Hz")
+        am = f"SOURce{channel}:AM"
+        source, shape = self._run(
+            f"{am}:SOURce INTernal", f"{am}:SOURce?", f"{am}:INTernal:FUNCtion?"
+        )
+        self._confirm_word("the modulation's source", source, "INTernal")
+        if shape.upper() not in _SLOTS:
+            raise self._not_taken("the modulating shape", shape, "a stored one")
+        self._set(f"{am}:INTernal:FREQuency", frequency_hz, 1e-3)
+        self._set(f"{am}:DEPTh", 100, 0.1)
+        (on,) = self._run(f"{am}:STATe ON", f"{am}:STATe?")
+        if not self._flag(on):
+            raise self._not_taken("AM", on, "ON")
+
+    def amplitude_range_vpp(self, channel: int) -> tuple[float, float]:
+        """The least and the greatest amplitude into the declared load."""
+        self._require_choice("channel", channel, CHANNELS)
+        share = self._load_share(channel)
+        return _MIN_AMPLITUDE_VPP * share, _MAX_AMPLITUDE_VPP * share
 
     def set_function(
         self,
@@ -93,7 +152,7 @@ class Generator(Instrument):
     def set_added_noise(self, channel: int, percent: float) -> None:
         """Add noise to the channel's signal, as a percentage of its amplitude. 0 is off."""
         self._require_choice("channel", channel, CHANNELS)
-        self._require_range("added noise", percent, 0, 50, "%")
+        self._require_range("added noise", percent, 0, MAX_ADDED_NOISE_PCT, "%")
         feed, level = f"SOURce{channel}:COMBine:FEED", f"SOURce{channel + 2}:POWer"
         word = '"NOISe"' if percent else '""'
         found, fed = self._run(f"{level} {percent:g}", f"{feed} {word}", f"{level}?", f"{feed}?")
@@ -142,6 +201,27 @@ class Generator(Instrument):
                 errors.append(entry)
         return errors
 
+    def _waveform(self, samples: ArrayLike) -> Floats:
+        values = np.asarray(samples, dtype=float)
+        if values.ndim != 1 or not np.isfinite(values).all():
+            raise self._error("needs a waveform that is one row of finite values, with no gaps")
+        self._require_range("a waveform's length", values.size, 2, MAX_POINTS, "points")
+        return values
+
+    def _edit(self, payload: bytes) -> None:
+        self._run(f"DATA:DEFine EMEM,{len(payload) // 2}")
+        self._link.write_block("DATA:DATA EMEM,", payload)
+        (points,) = self._run("DATA:POINts? EMEM")
+        self._confirm("the waveform's length", points, len(payload) // 2, 0)
+
+    def _holds(self, slot: str, payload: bytes) -> bool:
+        """Only the edit memory can be read, so the slot is copied there."""
+        (points,) = self._run(f"DATA:COPY EMEM,{slot}", "DATA:POINts? EMEM")
+        if self._number(points) != len(payload) // 2:
+            return False
+        with self._explaining_silence("DATA:DATA? EMEM"):
+            return self._link.query_block("DATA:DATA? EMEM") == payload
+
     def _load_share(self, channel: int) -> float:
         """The fraction of the open-circuit voltage that the declared load sees."""
         ohms = max(self._number(self._run(f"OUTPut{channel}:IMPedance?")[0]), 1.0)
@@ -189,3 +269,8 @@ class Generator(Instrument):
     def _set(self, header: str, value: float, tolerance: float) -> None:
         (found,) = self._run(f"{header} {value:.12g}", f"{header}?")
         self._confirm(header, found, value, tolerance)
+
+
+def _payload(shares: Floats) -> bytes:
+    """DAC codes for shares of full scale, from 0 to 1."""
+    return bytes(np.rint(shares * TOP_CODE).clip(0, TOP_CODE).astype(">u2").tobytes())
