@@ -32,6 +32,7 @@ class Fit:
     error_db: float
     snr_db: float
     effective_bits: float
+    signal_v: Floats
     fitted_v: Floats
     error_v: Floats
 
@@ -77,6 +78,7 @@ def fit_reference(time_s: Floats, signal_v: Floats, reference: PeriodicSignal) -
         error_db=error_db,
         snr_db=snr_db,
         effective_bits=(snr_db - 1.76) / 6.02,
+        signal_v=signal_v,
         fitted_v=scaled_v + offset_v,
         error_v=error_v,
     )
