@@ -1,6 +1,6 @@
 """A periodic bandlimited signal, known exactly at any time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -45,17 +45,12 @@ class PeriodicSignal:
         require_positive(rate_hz=rate_hz, bandwidth_hz=bandwidth_hz, peak_v=peak_v)
         x = finite_series(samples, "samples", at_least=8)
         count, period_s = len(x), len(x) / rate_hz
-        harmonics = bandwidth_hz * period_s + 1e-9
-        if not 1 <= harmonics <= _MAX_HARMONICS:
-            raise SignalError(
-                f"A {period_s:g} s segment at {bandwidth_hz:g} Hz has {harmonics:.0f} harmonics; "
-                f"1 to {_MAX_HARMONICS} are allowed. Change its length or the bandwidth."
-            )
+        top = _top_harmonic(period_s, bandwidth_hz)
         if np.ptp(x) == 0:
             raise SignalError("The segment is flat. Choose another part of the signal.")
         jump = x[-1] + (x[-1] - x[-2] + x[1] - x[0]) / 2 - x[0]
         x = x - jump * (np.arange(count) - (count - 1) / 2) / count
-        k = np.arange(int(harmonics) + 1)
+        k = np.arange(top + 1)
         angle = 2 * np.pi * k / count
         at_knots = 2416 + 2382 * np.cos(angle) + 240 * np.cos(2 * angle) + 2 * np.cos(3 * angle)
         series = fft.fft(x)[k % count] / count * np.sinc(k / count) ** 8 * 5040 / at_knots
@@ -63,6 +58,24 @@ class PeriodicSignal:
         if peak <= 1e-12 * np.abs(x).max():
             raise SignalError(f"The segment holds nothing below {bandwidth_hz:g} Hz.")
         return cls(series * (peak_v / peak), period_s)
+
+    @classmethod
+    def from_tones(
+        cls, frequencies_hz: Sequence[float], period_s: float, bandwidth_hz: float, peak_v: float
+    ) -> "PeriodicSignal":
+        """Equal sines, each moved to the nearest harmonic in the band, with max|u| = `peak_v`."""
+        require_positive(period_s=period_s, bandwidth_hz=bandwidth_hz, peak_v=peak_v)
+        tones_hz = finite_series(np.asarray(frequencies_hz), "tones", at_least=1)
+        top = _top_harmonic(period_s, bandwidth_hz)
+        for tone_hz in tones_hz:
+            if not 0 < tone_hz <= bandwidth_hz:
+                raise SignalError(
+                    f"A tone of {tone_hz:g} Hz is outside the band: it must be above 0 and at "
+                    f"most {bandwidth_hz:g} Hz. Change the tone or the bandwidth."
+                )
+        series = np.zeros(top + 1, dtype=complex)
+        series[np.rint(tones_hz * period_s).astype(int).clip(1, top)] = -1j
+        return cls(series * (peak_v / cls(series, period_s).peak_v), period_s)
 
     @property
     def bandwidth_hz(self) -> float:
@@ -141,3 +154,13 @@ class PeriodicSignal:
             table[order] = fft.irfft(series, count, norm="forward")
             series = series * per_step / (order + 1)
         return table
+
+
+def _top_harmonic(period_s: float, bandwidth_hz: float) -> int:
+    harmonics = bandwidth_hz * period_s + 1e-9
+    if not 1 <= harmonics <= _MAX_HARMONICS:
+        raise SignalError(
+            f"A {period_s:g} s segment at {bandwidth_hz:g} Hz has {harmonics:.0f} harmonics; "
+            f"1 to {_MAX_HARMONICS} are allowed. Change its length or the bandwidth."
+        )
+    return int(harmonics)

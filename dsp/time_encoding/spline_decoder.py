@@ -1,186 +1,158 @@
-"""The default decoder: a spline through the integral of u, differentiated and low-passed.
+"""The default decoder: a spline fitted to the integral of u, differentiated and low-passed.
 
 The running sum of q_k = (−1)^k·(2κδ − b·T_k) is ∫u dt at the transitions. It is linear in κδ,
-and a wrong κδ adds a zigzag that no bandlimited signal has, so κδ comes from the data.
+and a wrong κδ adds a zigzag that no bandlimited signal has, so κδ is one more unknown of the fit.
+
+The knots are even, and a little sparser than the transitions. The basis function is a
+Kaiser-Bessel window, which aliases far less than a B-spline as wide (Jackson et al., IEEE Trans.
+Med. Imaging 10(3), 1991), averaged over one knot so that a large, slow integral costs nothing.
 """
 
 import math
-from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.polynomial import Chebyshev, Polynomial
+from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.special import i0
 
-from dsp.base import Floats, SignalError
-from dsp.filters import kaiser_low_pass, kaiser_span
-from dsp.time_encoding.checks import finite_series, require_positive
+from dsp.base import Floats
+from dsp.time_encoding.stream import SAMPLES_PER_CYCLE, StreamingDecoder, alternating, low_pass
 
-SAMPLES_PER_CYCLE = 8
-MIN_TRANSITIONS = 96
-
-_DEGREE = 15
-_OVERLAP = 56  # transitions on each side of a block, over which the spline's end error dies
-_EDGE = 20  # the same at the ends of a capture, where the low-pass's tail does the rest
-_DIFFERENCE_ORDER = 12
-_ATTENUATION_DB = 175.0
-_TRANSITION = 0.4  # of the bandwidth
-_WIDEST_TRANSITION = 1.5
-_FILTER_SHARE = 0.25  # the most of a short capture that the low-pass may use up
-_MAX_OVERSAMPLING = 256
-
-
-@dataclass(frozen=True, eq=False)
-class Decoded:
-    """The reconstruction in volts, at multiples of 1/(8·bandwidth). Its sign is arbitrary."""
-
-    time_s: Floats
-    signal_v: Floats
+_FRAME = 64  # output samples, in which there is a whole number of knots
+_FEWEST_KNOTS, _MOST_KNOTS = 17, 28  # to a frame; 16 is the Nyquist rate
+_KNOTS_PER_TRANSITION = 0.9
+_RATE_SPAN = 12  # intervals over which the lowest rate is measured
+_ALIASING_NEPERS = 22.0
+_WIDEST = 20
+_DEGREE = 12
+_SMOOTHING = 1e-14  # settles the knots that the transitions don't reach
+_MAX_SLOTS = 2_000_000
 
 
-def decode(times_s: Floats, b: float, bandwidth_hz: float) -> Decoded:
-    """Reconstruct u from its transition times, without the unsettled ends."""
-    decoder = SplineDecoder(b, bandwidth_hz)
-    return _joined([decoder.feed(times_s), decoder.finish()])
+class SplineDecoder(StreamingDecoder):
+    """The "fast" method, which needs neither κ nor δ."""
+
+    def __init__(self, b: float, bandwidth_hz: float, block_cycles: int = 384) -> None:
+        super().__init__(b, bandwidth_hz, block_cycles)
+
+    def _solve(self, steps: Floats, count: int, transition: float) -> Floats:
+        lowest_rate = _RATE_SPAN / (steps[_RATE_SPAN:] - steps[:-_RATE_SPAN]).max()
+        knots = int(_KNOTS_PER_TRANSITION * lowest_rate * _FRAME)
+        knots = min(max(knots, _FEWEST_KNOTS), _MOST_KNOTS)
+        nodes = steps * (knots / _FRAME)
+        weights = _fit(nodes, _pieces(knots))
+        matrix, lead = _output_filter(knots, transition)
+        frames = -(-count // _FRAME)
+        start = len(matrix) - lead - math.floor(nodes[0])
+        padded = np.pad(weights, len(matrix))[start:]
+        around = sliding_window_view(padded, len(matrix))[: frames * knots : knots]
+        return (np.ascontiguousarray(around) @ matrix).ravel()[:count]
 
 
-class SplineDecoder:
-    """Decodes a stream in bounded memory, to the same output however it is cut into chunks.
+class _Basis:
+    """The basis functions at the nodes, laid out by cell so that products are array slices."""
 
-    Work is done in overlapping blocks of `block` transitions. Once started, the output lags by
-    at most `block` + 56 transitions and 15/bandwidth seconds.
+    def __init__(self, nodes: Floats, pieces: Floats) -> None:
+        floors = np.floor(nodes)
+        cell = (floors - floors[0]).astype(np.intp)
+        counts = np.bincount(cell)
+        self._width, self._cells, depth = len(pieces), len(counts), int(counts.max())
+        if depth * self._cells > _MAX_SLOTS:
+            raise np.linalg.LinAlgError
+        rank = np.arange(len(nodes)) - (np.cumsum(counts) - counts)[cell]
+        self._slots, self._shape = rank * self._cells + cell, (depth, self._cells)
+        offsets = self.laid_out(2 * (nodes - floors) - 1).ravel()
+        powers = np.empty((pieces.shape[1], len(offsets)))
+        powers[0] = self.laid_out(np.ones(len(nodes))).ravel()
+        for order in range(1, len(powers)):
+            np.multiply(powers[order - 1], offsets, out=powers[order])
+        self._values = (pieces @ powers).reshape(self._width, *self._shape)
+        self._factor = cholesky_banded(self._normal_matrix(), lower=True, check_finite=False)
+
+    def laid_out(self, values: Floats) -> Floats:
+        """One value a node, in a column for each cell, with zeros in the spare slots."""
+        table = np.zeros(self._shape)
+        table.ravel()[self._slots] = values
+        return table
+
+    def fit(self, table: Floats) -> Floats:
+        """The least-squares weights."""
+        width, size = self._width, self._cells + self._width - 1
+        # Rows read back one shorter than they were written are each shifted by one more.
+        sheared = np.zeros((width, size + 1))
+        np.einsum("wdc,dc->wc", self._values, table, out=sheared[:, : self._cells])
+        moments = sheared.ravel()[: width * size].reshape(width, size).sum(axis=0)
+        return np.asarray(cho_solve_banded((self._factor, True), moments, check_finite=False))
+
+    def residual(self, table: Floats, weights: Floats) -> Floats:
+        """What the spline leaves of `table`."""
+        shifted = sliding_window_view(weights, self._cells)
+        return np.asarray(table - np.einsum("wdc,wc->dc", self._values, shifted))
+
+    def _normal_matrix(self) -> Floats:
+        width, cells, values = self._width, self._cells, self._values
+        band = np.zeros((width, cells + width - 1))
+        for i in range(width):
+            band[: width - i, i : i + cells] += np.einsum("wdc,dc->wc", values[i:], values[i])
+        penalty = _SMOOTHING * band[0].max()  # on first differences
+        band[0, 1:] += penalty
+        band[0, :-1] += penalty
+        band[1, :-1] -= penalty
+        return band
+
+
+def _fit(nodes: Floats, pieces: Floats) -> Floats:
+    """The spline's weights for ∫u/b, in the time unit of `nodes`."""
+    basis = _Basis(nodes, pieces)
+    signs, intervals = alternating(len(nodes)), np.diff(nodes)
+    # With 2κδ/b near the mean interval to begin with, the fit has only a correction to find.
+    areas = signs[:-1] * (intervals.mean() - intervals)
+    integral = basis.laid_out(np.concatenate([[0.0], np.cumsum(areas)]))
+    zigzag = basis.laid_out(signs)
+    of_integral, of_zigzag = basis.fit(integral), basis.fit(zigzag)
+    left, zigzag_left = basis.residual(integral, of_integral), basis.residual(zigzag, of_zigzag)
+    share = float(np.vdot(left, zigzag_left) / np.vdot(zigzag_left, zigzag_left))
+    # One refinement wins back the digits that the normal equations and the smoothing lose.
+    return of_integral - share * of_zigzag + basis.fit(left - share * zigzag_left)
+
+
+@lru_cache(maxsize=16)
+def _pieces(knots: int) -> Floats:
+    """Row i is the basis function of a cell's ith weight, in powers of −1…1 across the cell."""
+    band = _FRAME / SAMPLES_PER_CYCLE / knots  # in cycles a knot
+    width = min(math.ceil(_ALIASING_NEPERS / (math.pi * math.sqrt(1 - 2 * band))), _WIDEST)
+    beta = math.pi * width * (1 - band)
+
+    def window(offset: Floats, cell: int) -> Floats:
+        position = (2 * cell + 1 + offset) / width - 1
+        return np.asarray(i0(beta * np.sqrt(1 - position**2)) / i0(beta))
+
+    rising = np.zeros((width + 2, _DEGREE + 1))  # the window's integral, cell by cell
+    for cell in range(width):
+        series = Chebyshev.interpolate(window, _DEGREE - 1, args=(cell,))
+        area = series.integ(k=rising[cell].sum(), lbnd=-1).convert(kind=Polynomial).coef
+        rising[cell + 1, : len(area)] = area
+    rising[-1, 0] = rising[-2].sum()
+    return np.asarray(np.diff(rising, axis=0)[::-1] / rising[-1, 0])
+
+
+@lru_cache(maxsize=32)
+def _output_filter(knots: int, transition: float) -> tuple[Floats, int]:
+    """The matrix from weights to a frame of low-passed slope, and how many weights early it starts.
+
+    It is designed on a fine grid that holds both the knots and the output samples.
     """
-
-    def __init__(self, b: float, bandwidth_hz: float, block: int = 2048) -> None:
-        require_positive(b=b, bandwidth_hz=bandwidth_hz, block=block)
-        self._b, self._bandwidth_hz, self._block = b, bandwidth_hz, block
-        self._restart()
-
-    def _restart(self) -> None:
-        self._pending_s: Floats = np.empty(0)
-        self._consumed = 0
-        self._oversampling = 1
-        self._raw_v: Floats = np.empty(0)  # the spline's slope, waiting for the low-pass
-        self._raw_start = 0  # the index of its first sample on the grid
-        self._taps: Floats | None = None
-
-    def feed(self, times_s: Floats) -> Decoded:
-        """Take more transition times and return the samples that they settle."""
-        new_s = finite_series(times_s, "transition times")
-        pending_s = np.concatenate([self._pending_s, new_s])
-        backwards = np.flatnonzero(pending_s[1:] <= pending_s[:-1])
-        if len(backwards):
-            at = int(backwards[0]) + 1
-            raise SignalError(
-                f"The transition times are out of order: number {self._consumed + at + 1} "
-                f"({pending_s[at]:.9g} s) isn't after the one before ({pending_s[at - 1]:.9g} s)."
-            )
-        pieces = []
-        size = self._block + 2 * _OVERLAP
-        self._pending_s = pending_s
-        while len(self._pending_s) >= size:
-            self._differentiate(self._pending_s[:size], _OVERLAP)
-            pieces.append(self._low_pass(last=False))
-            self._pending_s = self._pending_s[self._block :]
-            self._consumed += self._block
-        self._pending_s = self._pending_s.copy()  # a view would keep the whole chunk alive
-        return _joined(pieces)
-
-    def finish(self) -> Decoded:
-        """Return the rest, and be ready for a new stream."""
-        try:
-            if len(self._pending_s) < MIN_TRANSITIONS:
-                raise SignalError(
-                    f"Too few transitions: {len(self._pending_s)}, and at least "
-                    f"{MIN_TRANSITIONS} are needed. Capture for longer."
-                )
-            self._differentiate(self._pending_s, _EDGE)
-            return self._low_pass(last=True)
-        finally:
-            self._restart()
-
-    @property
-    def _grid_hz(self) -> float:
-        return SAMPLES_PER_CYCLE * self._bandwidth_hz * self._oversampling
-
-    def _differentiate(self, times_s: Floats, end_margin: int) -> None:
-        """Extend the raw samples up to `end_margin` transitions before the block's end."""
-        rate_hz = (len(times_s) - 1) / (times_s[-1] - times_s[0])
-        if rate_hz <= 2 * self._bandwidth_hz:
-            raise SignalError(
-                f"Too few transitions for {self._bandwidth_hz:g} Hz: {rate_hz:.4g} a second, "
-                f"and over {2 * self._bandwidth_hz:g} are needed. Lower the bandwidth or the "
-                "input, or check the link for lost pulses."
-            )
-        if not self._consumed:
-            # A grid slower than the transitions would fold their timing noise into the band.
-            self._oversampling = math.ceil(rate_hz / (SAMPLES_PER_CYCLE * self._bandwidth_hz))
-            if self._oversampling > _MAX_OVERSAMPLING:
-                raise SignalError(
-                    f"{rate_hz:.4g} transitions a second are far too many for "
-                    f"{self._bandwidth_hz:g} Hz. Check the bandwidth, and that times are seconds."
-                )
-            self._raw_start = math.ceil(times_s[_EDGE] * self._grid_hz)
-        stop = math.ceil(times_s[-1 - end_margin] * self._grid_hz)
-        grid_s = np.arange(self._raw_start + len(self._raw_v), stop) / self._grid_hz
-        nodes = (times_s - times_s[0]) * rate_hz
-        sign = -1.0 if self._consumed % 2 else 1.0
-        try:
-            spline = make_interp_spline(nodes, _integral(nodes), _DEGREE, check_finite=False)
-        except (np.linalg.LinAlgError, ValueError) as error:
-            raise SignalError("The transition times are too uneven to decode.") from error
-        slope = spline((grid_s - times_s[0]) * rate_hz, nu=1)
-        self._raw_v = np.concatenate([self._raw_v, sign * self._b * slope])
-
-    def _low_pass(self, last: bool) -> Decoded:
-        if self._taps is None:
-            self._taps = self._design(last)
-        if self._taps is None or len(self._raw_v) < len(self._taps):
-            return _joined([])
-        volts = np.convolve(self._raw_v, self._taps, "valid")
-        index = self._raw_start + len(self._taps) // 2 + np.arange(len(volts))
-        self._raw_v = self._raw_v[len(volts) :]
-        self._raw_start += len(volts)
-        kept = slice(-index[0] % self._oversampling, None, self._oversampling)
-        time_s = index[kept] // self._oversampling / (SAMPLES_PER_CYCLE * self._bandwidth_hz)
-        return Decoded(time_s, volts[kept])
-
-    def _design(self, last: bool) -> Floats | None:
-        """The low-pass, or None while it's unknown whether the capture will be a short one."""
-        band = self._bandwidth_hz / self._grid_hz
-        room = _FILTER_SHARE * len(self._raw_v)
-        squeeze = kaiser_span(_TRANSITION * band, _ATTENUATION_DB) / max(room, 1.0)
-        if squeeze > 1 and not last:
-            return None
-        width = band * min(_TRANSITION * max(squeeze, 1.0), _WIDEST_TRANSITION)
-        taps = kaiser_low_pass(band, width, _ATTENUATION_DB)
-        if len(self._raw_v) < len(taps) + SAMPLES_PER_CYCLE * self._oversampling:
-            raise SignalError(
-                f"The capture is too short for {self._bandwidth_hz:g} Hz. Capture for longer."
-            )
-        return taps
-
-
-def _integral(nodes: Floats) -> Floats:
-    """∫u/b at the transitions, in the time unit of `nodes`."""
-    signs = np.ones(len(nodes))
-    signs[1::2] = -1
-    known = np.concatenate([[0.0], np.cumsum(-signs[:-1] * np.diff(nodes))])
-    zigzag = -signs / 2
-    # A high divided difference removes the smooth part. The window averages out what it leaves.
-    of_known, of_zigzag = known, zigzag
-    with np.errstate(all="ignore"):
-        for order in range(1, _DIFFERENCE_ORDER + 1):
-            spans = nodes[order:] - nodes[:-order]
-            of_known = (of_known[1:] - of_known[:-1]) / spans
-            of_zigzag = (of_zigzag[1:] - of_zigzag[:-1]) / spans
-        window = np.hanning(len(of_known)) ** 2
-        swing = -float(window @ (of_known / of_zigzag) / window.sum())
-    if not math.isfinite(swing):
-        raise SignalError("The transition times are too uneven to decode.")
-    return np.asarray(known + swing * zigzag)
-
-
-def _joined(pieces: list[Decoded]) -> Decoded:
-    return Decoded(
-        np.concatenate([np.empty(0), *(piece.time_s for piece in pieces)]),
-        np.concatenate([np.empty(0), *(piece.signal_v for piece in pieces)]),
-    )
+    slopes = 2 * np.polynomial.polynomial.polyder(_pieces(knots)[::-1].T)
+    offsets = 2 * np.arange(_FRAME) / _FRAME - 1
+    slope = np.polynomial.polynomial.polyval(offsets, slopes).ravel()
+    taps = low_pass(transition, SAMPLES_PER_CYCLE * knots)
+    response = np.convolve(slope, taps)
+    # Weight j's function starts at knot j + 1 − width.
+    delay = len(taps) // 2 + len(slope) - _FRAME
+    lead = (len(response) - delay) // _FRAME
+    weight = np.arange(-lead, knots + delay // _FRAME + 1)
+    index = knots * np.arange(_FRAME) - _FRAME * weight[:, None] + delay
+    inside = (index >= 0) & (index < len(response))
+    return np.where(inside, response[index.clip(0, len(response) - 1)], 0.0), lead

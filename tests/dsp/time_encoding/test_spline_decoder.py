@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dsp.base import SignalError
-from dsp.time_encoding import SplineDecoder, decode, encode
+from dsp.time_encoding import decode, encode
+from dsp.time_encoding.spline_decoder import SplineDecoder
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +44,7 @@ def test_rounding_the_times_costs_20_db_a_decade(full_band, times_s):
     assert np.diff(found_db) == pytest.approx(-20, abs=1.5)
 
 
-@given(st.lists(st.integers(0, 2500), max_size=6), st.sampled_from([301, 512]))
+@given(st.lists(st.integers(0, 2500), max_size=6), st.sampled_from([51, 96]))
 def test_a_stream_is_the_same_however_it_is_cut(full_band, times_s, cuts, block):
     decoder = SplineDecoder(0.6, 300, block)
     whole = [decoder.feed(times_s), decoder.finish()]
