@@ -2,13 +2,13 @@
 
 Generator output 1 is the input u. Output 2 crosses the skin to the receiver, as interference.
 The scope has u on CH1, the demodulator output d on CH2, a movable probe on CH3 and the
-receiver's input on CH4.
+receiver's input on CH4. Any further sensors are idle encoders of the same parts.
 """
 
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -27,12 +27,19 @@ _STEPS_AT_ONCE = 2**17
 
 @dataclass(frozen=True)
 class Parts:
-    """The encoder's output level b and thresholds ±delta in volts, κ, and the node on CH3."""
+    """The encoder's output level b and thresholds ±delta in volts, κ, and the node on CH3.
+
+    It encodes gain·u + offset_v, and z switches `delay_s` after y reaches a threshold.
+    """
 
     b: float = 0.6
     delta: float = 0.17
     kappa_s: float = 1e-3
     probe: str = "z"
+    offset_v: float = 0.0
+    gain: float = 1.0
+    delay_s: float = 0.0
+    skin: link.Skin = field(default_factory=link.Skin)
 
     def __post_init__(self) -> None:
         for name, value in (("b", self.b), ("delta", self.delta), ("kappa_s", self.kappa_s)):
@@ -40,6 +47,18 @@ class Parts:
                 raise ValueError(f"{name} must be a finite number above 0, not {value}.")
         if self.probe not in NODES:
             raise ValueError(f"probe must be one of {', '.join(NODES)}, not {self.probe!r}.")
+
+    @property
+    def idle_s(self) -> float:
+        """The interval with no input. What y overshoots during the delay, it must also undo."""
+        return 2 * self.kappa_s * self.delta / self.b + 2 * self.delay_s
+
+    def encoded_v(self, u_v: Floats) -> Floats:
+        """What reaches the integrator."""
+        limit_v = SATURATION * self.b
+        if (self.gain, self.offset_v) != (1, 0):
+            u_v = self.gain * u_v + self.offset_v
+        return u_v.clip(-limit_v, limit_v)
 
 
 class Circuit:
@@ -102,8 +121,7 @@ class Circuit:
             if run.times_s[0] <= by_s <= run.stop_s:
                 index = int(np.searchsorted(run.times_s, by_s, "right")) - 1
                 return float(run.times_s[index]), run.rising == (index % 2 == 0)
-        idle_s = 2 * self._parts.kappa_s * self._parts.delta / self._parts.b
-        return by_s - idle_s * rng.random(), bool(rng.integers(2))
+        return by_s - self._parts.idle_s * rng.random(), bool(rng.integers(2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +131,7 @@ class _Run:
     parts: Parts
     times_s: Floats
     rising: bool
+    first_y_v: float
     stop_s: float
     u_integral_vs: Floats
 
@@ -139,19 +158,23 @@ def _run(
     """
     step_s = min(max(grid.dt_s / 2, _FINEST_STEP_S), _COARSEST_STEP_S)
     steps = math.ceil((grid.t0_s + grid.count * grid.dt_s - start_s) / step_s)
-    limit_v, swing_vs = SATURATION * parts.b, 2 * parts.kappa_s * parts.delta
+    swing_vs, delay = 2 * parts.kappa_s * parts.delta, parts.delay_s / step_s
+    ahead = math.ceil(delay) + 1  # a switch can fall after the stretch that caused it
+    sign = 1 if rising else -1
+    before_v = parts.encoded_v(u.means(start_s - parts.delay_s / 2, parts.delay_s, 1))[0]
+    overshoot_vs = parts.delay_s * float(parts.b - sign * before_v)
     sample_s = grid.times_s() if with_integral else np.empty(0)
     u_integral_vs = np.zeros(len(sample_s))
     pieces = [np.array([start_s])]
-    up, left_vs, total_vs = rising, swing_vs, 0.0
+    up, left_vs, total_vs = rising, swing_vs + overshoot_vs, 0.0
     for done in range(0, steps, _STEPS_AT_ONCE):
         count, from_s = min(_STEPS_AT_ONCE, steps - done), start_s + done * step_s
-        means_v = u.means(from_s + step_s / 2, step_s, count).clip(-limit_v, limit_v)
+        means_v = parts.encoded_v(u.means(from_s + step_s / 2, step_s, count + ahead))
         integral_vs = np.concatenate([[0.0], np.cumsum(means_v) * step_s])
-        elapsed_s = np.arange(count + 1, dtype=float) * step_s
+        elapsed_s = np.arange(count + ahead + 1, dtype=float) * step_s
         drive_vs = parts.b * elapsed_s
         found, left_vs = _switch(
-            drive_vs + integral_vs, drive_vs - integral_vs, up, left_vs, swing_vs
+            drive_vs + integral_vs, drive_vs - integral_vs, count, up, left_vs, swing_vs, delay
         )
         up ^= len(found) % 2 == 1
         pieces.append(from_s + step_s * found)
@@ -159,23 +182,46 @@ def _run(
         if with_integral:
             since_s = sample_s[inside] - from_s
             u_integral_vs[inside] = total_vs + np.interp(since_s, elapsed_s, integral_vs)
-        total_vs += integral_vs[-1]
-    return _Run(parts, np.concatenate(pieces), rising, start_s + steps * step_s, u_integral_vs)
+        total_vs += integral_vs[count]
+    times_s = np.concatenate(pieces)
+    first_y_v = -sign * (parts.delta + overshoot_vs / parts.kappa_s)
+    stop_s = max(start_s + steps * step_s, times_s[-1])
+    return _Run(parts, times_s, rising, first_y_v, stop_s, u_integral_vs)
 
 
 def _switch(
-    rise_vs: Floats, fall_vs: Floats, up: bool, left_vs: float, swing_vs: float
+    rise_vs: Floats,
+    fall_vs: Floats,
+    end: int,
+    up: bool,
+    left_vs: float,
+    swing_vs: float,
+    delay: float,
 ) -> tuple[Floats, float]:
-    """Climb two increasing ramps in turn. Returns the switches, in steps, and the climb left."""
+    """Climb two increasing ramps in turn, up to step `end`, switching `delay` steps late.
+
+    Returns the switches, in steps, and the climb left.
+    """
     ramp, other = (rise_vs.data, fall_vs.data) if up else (fall_vs.data, rise_vs.data)
-    found, target = [], left_vs
-    while target <= ramp[-1]:
+    found, target, overshoot_vs = [], left_vs, 0.0
+    while target <= ramp[end]:
         k = bisect_left(ramp, target) - 1
         share = (target - ramp[k]) / (ramp[k + 1] - ramp[k])
+        if delay:
+            whole, share = divmod(share + delay, 1)
+            k += int(whole)
+            overshoot_vs = ramp[k] + share * (ramp[k + 1] - ramp[k]) - target
         found.append(k + share)
         ramp, other = other, ramp
-        target = ramp[k] + share * (ramp[k + 1] - ramp[k]) + swing_vs
-    return np.array(found, dtype=float), target - ramp[-1]
+        target = ramp[k] + share * (ramp[k + 1] - ramp[k]) + swing_vs + overshoot_vs
+    return np.array(found, dtype=float), target - ramp[end]
+
+
+def _idle_transitions_s(parts: Parts, sensor: int, grid: link.Grid) -> Floats:
+    """Of an encoder with no input. Each sensor has its own phase."""
+    from_s, to_s = grid.t0_s - grid.dt_s - link.PULSE_REACH_S, grid.t0_s + grid.count * grid.dt_s
+    turns = np.arange(math.floor(from_s / parts.idle_s) - 1, math.ceil(to_s / parts.idle_s))
+    return (turns + sensor / len(link.CARRIERS_HZ)) * parts.idle_s
 
 
 def _node(
@@ -183,8 +229,8 @@ def _node(
 ) -> Floats:
     """Any node past the input. The integrator's output y is always taken at points."""
     if node == "y":
-        first_v = -run.parts.delta if run.rising else run.parts.delta
-        return first_v + (run.u_integral_vs - run.z_integral_vs(grid.times_s())) / run.parts.kappa_s
+        swept_vs = run.u_integral_vs - run.z_integral_vs(grid.times_s())
+        return run.first_y_v + swept_vs / run.parts.kappa_s
     if node == "z":
         if not grid.averaged or grid.dt_s < 1e-7:
             return run.z_at(grid.times_s())
@@ -192,7 +238,9 @@ def _node(
         return np.diff(run.z_integral_vs(edges_s)) / np.diff(edges_s)
     if node == "s":
         return link.shaped(run.times_s, grid)
-    if node == "d":
-        return link.demodulated(run.times_s, interference, grid, rng)
-    m = link.modulated(run.times_s, grid, rng)
-    return m if node == "m" else link.SKIN_GAIN * (m + grid.sample(interference, rng))
+    if node == "m":
+        return link.modulated(run.times_s, grid, rng)
+    skin = run.parts.skin
+    idle = [_idle_transitions_s(run.parts, sensor, grid) for sensor in range(1, skin.sensors)]
+    stage = link.demodulated if node == "d" else link.received
+    return stage([run.times_s, *idle], interference, skin, grid, rng)

@@ -2,9 +2,12 @@
 
 import time
 
+import numpy as np
+
 from config import Settings
 from drivers.sim.circuit import Circuit, Parts
 from drivers.sim.device import Device
+from drivers.sim.link import Skin
 from drivers.sim.server import DeviceServer
 from drivers.sim.tektronix import SimGenerator, SimScope
 from drivers.sim.ventilators import SimAssistBox, Subject
@@ -19,7 +22,8 @@ class SimulatedInstruments:
         self._stepped_s = 0.0 if stepped else None
         self._origin_s = time.monotonic()
         self._generator = SimGenerator()
-        self._circuit = Circuit(self._generator, _parts(settings))
+        self._generator.set_noise_bandwidth(settings.sim.noise_bandwidth_hz)
+        self._circuit = Circuit(self._generator, _parts(settings, seed))
         self._box = SimAssistBox(_subject(settings), seed)
         devices: dict[str, Device] = {
             "generator": self._generator,
@@ -36,11 +40,14 @@ class SimulatedInstruments:
         }
 
     def configure(self, settings: Settings) -> None:
-        """Change what no command reaches: the circuit's parts and the subject."""
+        """Change what no command reaches: the circuit, the noise's band and the subject."""
         old, self._settings = self._settings, settings
-        if _parts(settings) != _parts(old):
+        if (parts := _parts(settings, self._seed)) != _parts(old, self._seed):
             with self.servers["scope"].lock:
-                self._circuit.set_parts(_parts(settings))
+                self._circuit.set_parts(parts)
+        if settings.sim.noise_bandwidth_hz != old.sim.noise_bandwidth_hz:
+            with self.servers["generator"].lock:
+                self._generator.set_noise_bandwidth(settings.sim.noise_bandwidth_hz)
         if _subject(settings) != _subject(old):
             with self.servers["ventilator"].lock:
                 self._box.set_subject(_subject(settings))
@@ -61,9 +68,21 @@ class SimulatedInstruments:
         return time.monotonic() - self._origin_s if self._stepped_s is None else self._stepped_s
 
 
-def _parts(settings: Settings) -> Parts:
-    encoding = settings.encoding
-    return Parts(b=encoding.b, delta=encoding.delta, kappa_s=encoding.kappa_s)
+def _parts(settings: Settings, seed: int) -> Parts:
+    """The seed picks where in its tolerance each part lies."""
+    encoding, sim = settings.encoding, settings.sim
+    errors = np.random.default_rng(seed).uniform(-1, 1, 3) * sim.tolerance_pct / 100
+    b, delta, kappa_s = ((1 + errors) * (encoding.b, encoding.delta, encoding.kappa_s)).tolist()
+    return Parts(
+        b,
+        delta,
+        kappa_s,
+        probe=encoding.probe or "z",
+        offset_v=sim.offset_v,
+        gain=1 + sim.gain_error_pct / 100,
+        delay_s=sim.delay_s,
+        skin=Skin(sim.contact, sim.sensors, sim.selected_sensor),
+    )
 
 
 def _subject(settings: Settings) -> Subject:

@@ -1,10 +1,11 @@
 """The simulated skin link: pulse shaper, modulator, skin and receiver.
 
 The receiver is computed at complex baseband, so that no sample rate has to resolve the carrier.
-A phasor x stands for Re(x·exp(j·2π·CARRIER_HZ·t)).
+A phasor x stands for Re(x·exp(j·2π·f·t)), where f is the carrier that it is tuned to.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -12,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from drivers.sim.signals import NOISE_BANDWIDTH_HZ, Output
+from drivers.sim.signals import Output
 from dsp.base import Floats, Ints
 
-CARRIER_HZ = 354e3
+CARRIERS_HZ = (354e3, 454e3, 554e3)  # by sensor
 RECEIVER_WIDTH_HZ = 30e3
 PULSE_SIGMA_S = 12e-6
 PULSE_PEAK_V = 1.0
@@ -29,7 +30,9 @@ _PULSE_DELAY_S = 5 * PULSE_SIGMA_S  # a shaper can't answer before the transitio
 _SHAPE_STEP_S = PULSE_REACH_S / 8192
 _NOISE_STEP_S = 2e-6
 _MAX_LINES = 4096
-_CARRIER = Output(np.array([1.0, -1.0, -1.0, 1.0]), CARRIER_HZ)
+_CARRIERS = [Output(np.array([1.0, -1.0, -1.0, 1.0]), hz) for hz in CARRIERS_HZ]
+_LOOSE_SHARE = 0.25  # of a tight contact's gain: assumed, like the sway below
+_LOOSE_SWAY = ((0.25, 0.3), (0.1, 1.1))  # depth and hertz, as from breathing and the pulse
 
 _Phasors = NDArray[np.complexfloating]
 
@@ -52,36 +55,90 @@ class Grid:
         return output.sample(self.t0_s, self.dt_s, self.count, self.averaged, rng)
 
 
-def modulator_rms_v(pulse_rate_hz: float) -> float:
-    """The RMS of m. Generator output 2 at this RMS has the same power at the receiver."""
-    return PULSE_PEAK_V * math.sqrt(pulse_rate_hz * PULSE_SIGMA_S * math.sqrt(math.pi))
+@dataclass(frozen=True)
+class Skin:
+    """The receiver's contact, how many sensors send, and which one (from 1) it is tuned to."""
+
+    contact: str = "tight"
+    sensors: int = 1
+    selected: int = 1
+
+    def __post_init__(self) -> None:
+        if self.contact not in ("tight", "loose", "open"):
+            raise ValueError(f"contact must be tight, loose or open, not {self.contact!r}.")
+        if not {self.sensors, self.selected} <= set(range(1, len(CARRIERS_HZ) + 1)):
+            raise ValueError(f"sensors and selected must be from 1 to {len(CARRIERS_HZ)}.")
+
+    def gain(self, grid: Grid) -> Floats | float:
+        """From any sender to the receiver's input."""
+        if self.contact != "loose":
+            return SKIN_GAIN if self.contact == "tight" else 0.0
+        angle = 2 * np.pi * grid.times_s()
+        sway = sum(depth * np.sin(hz * angle) for depth, hz in _LOOSE_SWAY)
+        return SKIN_GAIN * _LOOSE_SHARE * (1 + sway)
 
 
 def shaped(transitions_s: Floats, grid: Grid) -> Floats:
     """s: a Gaussian pulse for each transition."""
-    return _pulse_train(transitions_s, grid, _pulse_shape(received=False))
+    return _pulse_train(transitions_s, grid, _pulse_shape())
 
 
-def modulated(transitions_s: Floats, grid: Grid, rng: np.random.Generator) -> Floats:
-    """m: the rectangular carrier, modulated to full depth by s."""
-    return shaped(transitions_s, grid) * grid.sample(_CARRIER, rng)
+def modulated(
+    transitions_s: Floats, grid: Grid, rng: np.random.Generator, sensor: int = 0
+) -> Floats:
+    """m: the sensor's rectangular carrier, modulated to full depth by s."""
+    return shaped(transitions_s, grid) * grid.sample(_CARRIERS[sensor], rng)
+
+
+def received(
+    sensors: Sequence[Floats],
+    interference: Output,
+    skin: Skin,
+    grid: Grid,
+    rng: np.random.Generator,
+) -> Floats:
+    """The receiver's input, given each sensor's transitions."""
+    sent = sum(modulated(times_s, grid, rng, k) for k, times_s in enumerate(sensors))
+    return skin.gain(grid) * (sent + grid.sample(interference, rng))
 
 
 def demodulated(
-    transitions_s: Floats, interference: Output, grid: Grid, rng: np.random.Generator
+    sensors: Sequence[Floats],
+    interference: Output,
+    skin: Skin,
+    grid: Grid,
+    rng: np.random.Generator,
 ) -> Floats:
     """d: the envelope of what the receiver passes, on its baseline.
 
     An averaged grid gets the envelope of the mean, which is close to the mean of the envelope
     while a sample is shorter than a pulse.
     """
-    density = (SKIN_GAIN * interference.noise_rms_v) ** 2 / NOISE_BANDWIDTH_HZ
-    phasors = _noise(density + RECEIVER_NOISE_V**2 / RECEIVER_WIDTH_HZ, grid, rng)
-    pulses = _pulse_train(transitions_s, grid, _pulse_shape(received=True))
-    phasors.real += SKIN_GAIN * 4 / np.pi * pulses  # the rectangular carrier's fundamental
-    for comb in _combs(interference, grid.dt_s if grid.averaged else 0.0):
-        phasors += SKIN_GAIN * comb.on(grid)
+    gain, tuned_hz = skin.gain(grid), CARRIERS_HZ[skin.selected - 1]
+    averaging_s = grid.dt_s if grid.averaged else 0.0
+    density = (gain * interference.noise_rms_v) ** 2 / interference.noise_bandwidth_hz
+    phasors = _noise(grid, rng)
+    phasors *= np.sqrt(density + RECEIVER_NOISE_V**2 / RECEIVER_WIDTH_HZ, dtype=np.float32)
+    fundamental = gain * 4 / np.pi  # of a rectangular carrier
+    for carrier_hz, times_s in zip(CARRIERS_HZ, sensors, strict=False):
+        offset_hz = carrier_hz - tuned_hz
+        shape = _received_shape(offset_hz)
+        pulses = _pulse_train(times_s, grid, shape.real)
+        if offset_hz:
+            leak = pulses + 1j * _pulse_train(times_s, grid, shape.imag)
+            leak *= _beat(grid.times_s(), offset_hz) * np.sinc(offset_hz * averaging_s)
+            phasors += fundamental * leak
+        else:
+            phasors.real += fundamental * pulses
+    for comb in _combs(interference, tuned_hz, averaging_s):
+        phasors += gain * comb.on(grid)
     return np.asarray(BASELINE_V + RECEIVER_GAIN * np.abs(phasors).astype(float))
+
+
+def _beat(times_s: Floats, offset_hz: float) -> _Phasors:
+    turns = times_s * offset_hz
+    angle = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+    return np.asarray(np.cos(angle) + 1j * np.sin(angle))
 
 
 def _receiver(offset_hz: Floats) -> _Phasors:
@@ -91,14 +148,21 @@ def _receiver(offset_hz: Floats) -> _Phasors:
 
 
 @cache
-def _pulse_shape(received: bool) -> Floats:
-    """One pulse from its transition on, as shaped or as it leaves the receiver's filter."""
+def _pulse_shape() -> Floats:
+    """One pulse from its transition on."""
     time_s = np.arange(0, PULSE_REACH_S, _SHAPE_STEP_S)
     shape = PULSE_PEAK_V * np.exp(-0.5 * ((time_s - _PULSE_DELAY_S) / PULSE_SIGMA_S) ** 2)
-    if received:
-        padded = 4 * len(shape)
-        gain = _receiver(fft.rfftfreq(padded, _SHAPE_STEP_S))
-        shape = fft.irfft(fft.rfft(shape, padded) * gain)[: len(shape)]
+    shape[[0, -1]] = 0
+    return np.asarray(shape)
+
+
+@cache
+def _received_shape(offset_hz: float) -> _Phasors:
+    """A pulse on a carrier that far from the receiver's, as it leaves the filter."""
+    sent = _pulse_shape()
+    padded = 4 * len(sent)
+    gain = _receiver(offset_hz + fft.fftfreq(padded, _SHAPE_STEP_S))
+    shape = fft.ifft(fft.fft(sent, padded) * gain)[: len(sent)]
     shape[[0, -1]] = 0
     return np.asarray(shape)
 
@@ -129,13 +193,13 @@ def _lookup(table: Floats, age_s: Floats) -> Floats:
     return np.asarray(table[index] + (position - index) * np.diff(table, append=0.0)[index])
 
 
-def _noise(density_v2_hz: float, grid: Grid, rng: np.random.Generator) -> _Phasors:
-    """White noise of that one-sided density, after the receiver's filter."""
+def _noise(grid: Grid, rng: np.random.Generator) -> _Phasors:
+    """White noise of 1 V²/Hz, one-sided, after the receiver's filter."""
     step_s = max(grid.dt_s, _NOISE_STEP_S)
     count = grid.count if step_s == grid.dt_s else int(grid.count * grid.dt_s / step_s) + 2
     size = fft.next_fast_len(max(count, 256))
     white = rng.standard_normal(2 * size, dtype=np.float32).view(np.complex64)
-    white *= _noise_shape(size, step_s, grid.averaged) * np.float32(math.sqrt(density_v2_hz))
+    white *= _noise_shape(size, step_s, grid.averaged)
     phasors: _Phasors = fft.ifft(white, norm="forward", overwrite_x=True)[:count]
     if step_s == grid.dt_s:
         return phasors
@@ -163,25 +227,23 @@ class _Comb:
     def on(self, grid: Grid) -> _Phasors:
         times_s = grid.times_s()
         index = np.rint(times_s * (self.spacing_hz * len(self.period))).astype(np.intp)
-        turns = times_s * self.offset_hz
-        angle = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-        return np.asarray(self.period[index % len(self.period)] * np.exp(1j * angle))
+        return np.asarray(self.period[index % len(self.period)] * _beat(times_s, self.offset_hz))
 
 
 @lru_cache(maxsize=2)
-def _combs(output: Output, averaging_s: float) -> list[_Comb]:
+def _combs(output: Output, tuned_hz: float, averaging_s: float) -> list[_Comb]:
     """What the receiver passes of a periodic or amplitude-modulated output."""
     if output.frequency_hz <= 0 or np.ptp(output.table_v) == 0:
         return []
 
     def comb(lines: _Phasors, orders: Ints, spacing_hz: float, centre_hz: float) -> _Comb:
-        offsets_hz = centre_hz - CARRIER_HZ + orders * spacing_hz
+        offsets_hz = centre_hz - tuned_hz + orders * spacing_hz
         spectrum = np.zeros(fft.next_fast_len(max(64 * len(orders), 2**15)), np.complex64)
         spectrum[orders] = 2 * lines * _receiver(offsets_hz) * np.sinc(offsets_hz * averaging_s)
-        return _Comb(fft.ifft(spectrum, norm="forward"), spacing_hz, centre_hz - CARRIER_HZ)
+        return _Comb(fft.ifft(spectrum, norm="forward"), spacing_hz, centre_hz - tuned_hz)
 
-    nearest = max(1, round(CARRIER_HZ / output.frequency_hz))
-    orders = _orders(output.frequency_hz)
+    nearest = max(1, round(tuned_hz / output.frequency_hz))
+    orders = _orders(output.frequency_hz, tuned_hz)
     orders = orders[nearest + orders > 0]
     lines = _series(output.table_v, nearest + orders)
     if output.am_table is None or output.am_frequency_hz <= 0:
@@ -190,8 +252,8 @@ def _combs(output: Output, averaging_s: float) -> list[_Comb]:
 
     # Each harmonic carries the modulation's sidebands. Only the strongest few get through.
     harmonics_hz = (nearest + orders) * output.frequency_hz
-    passed = np.abs(lines * _receiver(harmonics_hz - CARRIER_HZ))
-    sides = _orders(output.am_frequency_hz)
+    passed = np.abs(lines * _receiver(harmonics_hz - tuned_hz))
+    sides = _orders(output.am_frequency_hz, tuned_hz)
     envelope = _series((1 + output.am_depth * output.am_table) / 2, sides)
     return [
         comb(lines[k] * envelope, sides, output.am_frequency_hz, harmonics_hz[k])
@@ -200,8 +262,8 @@ def _combs(output: Output, averaging_s: float) -> list[_Comb]:
     ]
 
 
-def _orders(spacing_hz: float) -> Ints:
-    reach = min(math.ceil(CARRIER_HZ / spacing_hz), _MAX_LINES)
+def _orders(spacing_hz: float, tuned_hz: float) -> Ints:
+    reach = min(math.ceil(tuned_hz / spacing_hz), _MAX_LINES)
     return np.arange(-reach, reach + 1)
 
 

@@ -17,7 +17,7 @@ class Output:
     """One generator output, in volts into a high impedance. Periods start at t = 0.
 
     `table_v` is one period of DAC steps. With `am_table` (one period, -1 to 1) the output is
-    carrier * (1 + am_depth * am) / 2. The noise is Gaussian and NOISE_BANDWIDTH_HZ wide.
+    carrier * (1 + am_depth * am) / 2. The noise is Gaussian and `noise_bandwidth_hz` wide.
     """
 
     table_v: Floats
@@ -26,6 +26,7 @@ class Output:
     am_table: Floats | None = None
     am_frequency_hz: float = 0.0
     am_depth: float = 0.0
+    noise_bandwidth_hz: float = NOISE_BANDWIDTH_HZ
 
     @classmethod
     def off(cls) -> "Output":
@@ -49,7 +50,7 @@ class Output:
         """`means` or `points`, with the noise that such samples hold."""
         volts = (self.means if averaged else self.points)(t0_s, dt_s, count)
         if self.noise_rms_v:
-            share = min(1.0, 0.5 / (dt_s * NOISE_BANDWIDTH_HZ)) if averaged else 1.0
+            share = min(1.0, 0.5 / (dt_s * self.noise_bandwidth_hz)) if averaged else 1.0
             volts += rng.normal(0.0, self.noise_rms_v * share**0.5, count)
         return volts
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from drivers.sim.signals import Output
+from drivers.sim.signals import NOISE_BANDWIDTH_HZ, Output
 from drivers.sim.tektronix.scpi import ScpiDevice, Setting, block
 from drivers.sim.tektronix.syntax import Choice, Flag, Number, ScpiError, Unit
 from dsp.base import Floats
@@ -67,6 +67,7 @@ class SimGenerator(ScpiDevice):
     def __init__(self) -> None:
         super().__init__(_IDENTITY, _SETTINGS, channels=2, queue_depth=64)
         self.revision = 0
+        self._noise_bandwidth_hz = NOISE_BANDWIDTH_HZ
         self._memories = {"EMEMory": np.full(1000, _MID_CODE)}
         self._outputs = {1: Output.off(), 2: Output.off()}
         for name in ("shape", "am_shape"):
@@ -99,13 +100,22 @@ class SimGenerator(ScpiDevice):
         """What the channel plays into a high impedance. Safe to call from another thread."""
         return self._outputs[channel]
 
+    def set_noise_bandwidth(self, bandwidth_hz: float) -> None:
+        """Spread the same noise power over another band, which no command can."""
+        if bandwidth_hz != self._noise_bandwidth_hz:
+            self._noise_bandwidth_hz = bandwidth_hz
+            self._refresh()
+
     def exchange(self, received: bytes, now_s: float) -> bytes:
         reply = super().exchange(received, now_s)
         if self._stale:
-            self._stale = False
-            self._outputs = {channel: self._render(channel) for channel in self._channels}
-            self.revision += 1
+            self._refresh()
         return reply
+
+    def _refresh(self) -> None:
+        self._stale = False
+        self._outputs = {channel: self._render(channel) for channel in self._channels}
+        self.revision += 1
 
     def _changed(self, name: str, number: int) -> None:
         self._stale = True
@@ -214,7 +224,9 @@ class SimGenerator(ScpiDevice):
         noise_vpp = vpp * self._noise_percent(channel) / 100 if get("feed") != '""' else 0.0
         if shape in ("PRNoise", "DC"):
             rms_v = math.hypot(noise_vpp, vpp if shape == "PRNoise" else 0) / _VPP_PER_RMS
-            return Output(np.full(1, offset_v), 0.0, rms_v)
+            return Output(
+                np.full(1, offset_v), 0.0, rms_v, noise_bandwidth_hz=self._noise_bandwidth_hz
+            )
         peak_v = vpp / 2 if get("polarity") == "NORMal" else -vpp / 2
         modulated = get("am") and shape != "PULSe"
         return Output(
@@ -224,6 +236,7 @@ class SimGenerator(ScpiDevice):
             am_table=self._table(get("am_shape"), channel) if modulated else None,
             am_frequency_hz=get("am_hz") if modulated else 0.0,
             am_depth=get("am_depth") / 100 if modulated else 0.0,
+            noise_bandwidth_hz=self._noise_bandwidth_hz,
         )
 
     def _table(self, shape: str, channel: int) -> Floats:
