@@ -1,0 +1,252 @@
+"""The rows of numbers in a text file: the one place that parses them, for every text format."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from dsp.base import Floats
+from lab.readers import cells
+from lab.readers.head import MAX_LINE_CHARS, Head
+
+if TYPE_CHECKING:
+    import polars
+
+MAX_ROWS = 500_000_000
+_HIDDEN = "\x1f"  # stands in for a delimiter inside quotes
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the rows are and which columns to read. Lines and columns count from 0."""
+
+    first_line: int
+    delimiter: str  # a space means any run of white space
+    numbers: Sequence[int]
+    texts: Sequence[int] = ()
+    doubtful: Sequence[int] = ()  # of `numbers`, those to leave out if they hold only text
+    width: int | None = None  # a row with values beyond this many cells is an error
+    keep_empty_rows: bool = False  # where the row's place is its time
+    skip: str = cells.COMMENT  # a pattern for lines that are not rows
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """Columns by their number. An empty cell is NaN, or null in text."""
+
+    numbers: dict[int, Floats]
+    texts: dict[int, "polars.Series"]
+    lines: "range | polars.Series"  # each row's line
+    warnings: tuple[str, ...]
+
+
+def read_body(head: Head, layout: Layout) -> Body:
+    """Read to the end of the file. Empty rows, text and a cut row at its end are left out."""
+    import polars as pl
+
+    cut = _ends_cut(head, layout)
+    warnings: list[str] = []
+    frame = None if cut else _read_tidy(head, layout)
+    lines: range | pl.Series
+    if frame is None:
+        frame = _read_untidy(head, layout, cut, warnings)
+        lines = frame["line"]
+    else:
+        lines = range(layout.first_line, layout.first_line + frame.height)
+    if not frame.height:
+        raise head.error("there are no rows of numbers.")
+    if frame.height > MAX_ROWS:
+        raise head.error(f"there are more rows than the limit of {MAX_ROWS}.")
+    numbers = {c: frame[f"n{c}"].to_numpy() for c in layout.numbers if f"n{c}" in frame}
+    texts = {c: frame[f"t{c}"].str.strip_chars() for c in layout.texts}
+    return Body(numbers, texts, lines, tuple(warnings))
+
+
+def _first_rows(head: Head, layout: Layout) -> list[list[str]]:
+    lines = head.lines[layout.first_line :][:50]
+    return [cells.split(line, layout.delimiter) for line in lines if len(line) <= MAX_LINE_CHARS]
+
+
+def _ends_cut(head: Head, layout: Layout) -> bool:
+    """Whether the last line has no end, and is less than the rows before it."""
+    *before, last = head.last_lines()
+    if not last.strip() or re.search(layout.skip, last):
+        return False
+    row = cells.split(last, layout.delimiter)
+    rows = [cells.split(line, layout.delimiter) for line in before[-20:]]
+    rows = [r for r in rows if {"number", "stamp"} & set(map(cells.kind, r))]
+    end = len(row) - 1
+    if not rows or end > max([*layout.numbers, *layout.texts]):
+        return False
+    if all(any(r[len(row) :]) for r in rows):
+        return True
+    if end not in layout.numbers:
+        return False
+    if re.fullmatch(r"[-+]|[-+]?[\d.,]+[eE][-+]?", row[end]):
+        return True
+    # Where every number has the same format, a shorter one has lost digits or its exponent.
+    *shapes, shape = (_shape(r[end]) for r in [*rows, row] if len(r) > end)
+    fixed = len(shapes) >= 5 and len(set(shapes)) == 1
+    padded = any(re.search(r"[eE]|[.,]\d+0$", r[end]) for r in rows if len(r) > end)
+    return fixed and padded and shape != shapes[0] and shapes[0].startswith(shape)
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"\d", "0", cell.lstrip("+-0123456789")).replace("-", "+")
+
+
+def _read_tidy(head: Head, layout: Layout) -> "polars.DataFrame | None":
+    """The fast way. None if the file needs more care, or has a fault to be named."""
+    import polars as pl
+
+    rows = _first_rows(head, layout)
+    if head.encoding.startswith(("utf-16", "utf-32")) or re.search(rb"\r[^\n]", head.start):
+        return None
+    if not rows or not (layout.numbers and rows[0]):
+        return None
+    comma = any("," in row[c] for row in rows for c in layout.numbers if c < len(row))
+    width = len(rows[0])
+    wanted = {c: f"n{c}" for c in layout.numbers} | {c: f"t{c}" for c in layout.texts}
+    if max(wanted) >= width or (layout.width and width > layout.width + 1):
+        return None
+    schema = {
+        wanted.get(c, f"x{c}"): pl.Float64 if c in layout.numbers else pl.String
+        for c in range(width)
+    }
+    # Only a read of every column notices a row that is too long.
+    kept = list(schema) if layout.width else list(wanted.values())
+    try:
+        frame = pl.scan_csv(
+            head.path.absolute(),
+            has_header=False,
+            skip_lines=layout.first_line,
+            separator=layout.delimiter,
+            schema=schema,
+            decimal_comma=comma,
+            encoding="utf8" if head.encoding.startswith("utf-8") else "utf8-lossy",
+            glob=False,
+        )
+        table = frame.select(kept).collect()
+    except (pl.exceptions.PolarsError, ValueError):
+        return None
+    if layout.width and width > layout.width and table[:, -1].null_count() < table.height:
+        return None
+    first = table.get_column(kept[0])
+    if first.dtype == pl.String and first.str.contains(layout.skip).any():
+        return None
+    table = table.select(wanted.values())
+    if all(column.has_nulls() for column in table):
+        filled = table.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+        count = int(filled.sum())
+        if not filled.head(count).all():
+            return None
+        table = table.head(count)
+    if layout.delimiter == " " and any(column.has_nulls() for column in table):
+        return None
+    return table
+
+
+def _read_untidy(head: Head, layout: Layout, cut: bool, warnings: list[str]) -> "polars.DataFrame":
+    import polars as pl
+
+    parts = [_parse(head, layout, lines) for lines in _lines(head, layout, cut, warnings)]
+    if not parts:
+        return pl.DataFrame({"line": []})
+    frame = pl.concat(parts)
+    wordy = [c for c in layout.doubtful if frame[f"n{c}"].null_count() == frame.height]
+    wordy = [c for c in wordy if frame[f"bad{c}"].null_count() < frame.height]
+    layout = replace(layout, numbers=[c for c in layout.numbers if c not in wordy])
+    frame = frame.drop(f"n{c}" for c in wordy)
+
+    values = [pl.col(f"n{c}").is_not_null() for c in layout.numbers]
+    values += [pl.col(f"t{c}").str.contains(cells.STAMP).fill_null(False) for c in layout.texts]
+    filled = frame.select(pl.any_horizontal(False, *values)).to_series().arg_true()
+    count = filled[-1] + 1 if len(filled) else 0
+    faults = [pl.col(f"bad{c}").is_not_null() for c in layout.numbers]
+    faulty = pl.any_horizontal(pl.col("long"), *faults)
+    if (footer := frame.slice(count).filter(faulty)).height:
+        warnings.append(head.note("the text from here on is left out.", footer["line"][0]))
+    frame = frame.head(count)
+    for row in frame.filter(faulty).head(1).iter_rows(named=True):
+        for c in layout.numbers:
+            if (cell := row[f"bad{c}"]) is not None:
+                cause = f"{cell[:40]!r} in column {c + 1} is not a number"
+                if cells.kind(cell) == "number":
+                    cause += " with the same decimal mark as the rest"
+                raise head.error(f"{cause}. Correct it, or leave the cell empty.", row["line"])
+        raise head.error(f"the row has more than the table's {layout.width} cells.", row["line"])
+    if not layout.keep_empty_rows:
+        texts = [pl.col(f"t{c}").is_not_null() for c in layout.texts]
+        return frame.filter(pl.any_horizontal(False, *values, *texts))
+    # In a single column a blank line is an empty cell, unless the whole file is double spaced.
+    blank = frame["blank"]
+    if layout.width != 1 or (len(blank) > 3 and blank.gather_every(2, 1).all()):
+        return frame.filter(~blank)
+    return frame
+
+
+def _lines(
+    head: Head, layout: Layout, cut: bool, warnings: list[str]
+) -> Iterator["polars.DataFrame"]:
+    import polars as pl
+
+    mark = re.escape(layout.delimiter)
+    quoted = re.compile(rf'(?<![^{mark}\n]) ?"((?:[^"\n]|"")*)"')
+    line = 0
+    for piece in head.pieces():
+        if cut and not piece.endswith("\n"):
+            warnings.append(head.note("the last row is cut short, and is left out.", line))
+            return
+        if '"' in piece:
+            piece = quoted.sub(lambda m: m[1].replace(layout.delimiter, _HIDDEN) or " ", piece)
+        texts = pl.Series("text", piece.removesuffix("\n").split("\n"))
+        frame = texts.to_frame().with_row_index("line", line)
+        line += frame.height
+        if (long := frame.filter(texts.str.len_chars() > MAX_LINE_CHARS)).height:
+            raise head.too_long(long["line"][0])
+        yield frame.filter(pl.col("line") >= layout.first_line, ~texts.str.contains(layout.skip))
+
+
+def _parse(head: Head, layout: Layout, lines: "polars.DataFrame") -> "polars.DataFrame":
+    """For each column its numbers, and the text of the cells that are no numbers."""
+    import polars as pl
+
+    text = lines["text"]
+    if layout.delimiter == " ":
+        rows = text.str.extract_all(r"\S+")
+    else:
+        rows = text.str.split(layout.delimiter)
+    extra = rows.list.slice(layout.width or MAX_LINE_CHARS).list.join("").str.strip_chars()
+    columns = {
+        "line": lines["line"],
+        "blank": text.str.strip_chars() == "",
+        "long": (extra != "") & ~extra.str.starts_with("#"),
+    }
+    for c in (*layout.numbers, *layout.texts):
+        cell = rows.list.get(c, null_on_oob=True).str.strip_chars()
+        numbers = cell.cast(pl.Float64, strict=False)
+        bad = cell.clear(len(cell))
+        if c in layout.texts or numbers.has_nulls():
+            cell = cell.str.replace_all(_HIDDEN, layout.delimiter, literal=True)
+            cell = cell.set(cell.str.to_lowercase().is_in(cells.MISSING).fill_null(False), None)
+            if c in layout.texts:
+                columns[f"t{c}"] = cell
+                continue
+            numbers = _with_points(cell).cast(pl.Float64, strict=False)
+            bad = cell.set(numbers.is_not_null(), None)
+        columns |= {f"n{c}": numbers, f"bad{c}": bad}
+    return pl.DataFrame(columns)
+
+
+def _with_points(cell: "polars.Series") -> "polars.Series":
+    """Respell a column's numbers. One that mixes decimal marks keeps its commas, and so fails."""
+    cell = cell.str.replace_all("\u2212", "-", literal=True).str.replace(r"\s+#.*", "")
+    cell = cell.str.replace_all(r"(\d)[' \xa0\u202f](\d{3})\b", "${1}${2}")
+    for group, point in (",", r"\."), (r"\.", ","):
+        grouped = cell.str.contains(rf"^[-+]?[1-9]\d{{0,2}}(?:{group}\d{{3}})+(?:{point}\d+)?$")
+        proven = cell.str.contains(rf"{group}\d{{3}}[.,]").any()
+        if proven and grouped.equals(cell.str.contains(group)):
+            cell = cell.str.replace_all(group, "")
+    if cell.str.contains(r"^[-+]?\d*\.\d+(?:[eE][-+]?\d+)?$").any():
+        return cell
+    return cell.str.replace(",", ".", literal=True)

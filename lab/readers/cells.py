@@ -1,0 +1,47 @@
+"""What one line's cells are, and what each holds."""
+
+import csv
+import re
+from typing import Literal
+
+Kind = Literal["empty", "number", "stamp", "text"]
+
+COMMENT = r"^\s*(?:#(?:[^N]|N[^/U]|$)|%|//)"  # but not a spreadsheet's #N/A or #NUM!
+MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "#num!", "null", "none", "-", "--", "---")
+STAMP = (
+    r"^(?:(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})(?:T|,? +))?"
+    r"(?:(?P<h>\d{1,4}):)?(?P<m>\d{1,2}):(?P<s>\d\d)(?:[.,:](?P<fraction>\d+))?"
+    r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|(?P<zone_h>[-+]\d\d):?(?P<zone_m>\d\d)?)?$"
+)
+_STAMP = re.compile(STAMP)
+_NUMBER = re.compile(
+    r"[-+\u2212]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+\u2212]?\d+)?|inf|infinity"
+    r"|\d{1,3}(?:[,.'\xa0\u202f]\d{3})+(?:[.,]\d+)?)",
+    re.IGNORECASE | re.ASCII,
+)
+_SPACED = re.compile(r'"([^"]*)"|(\S+)')
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Trimmed and unquoted cells. A space as the delimiter means any run of white space."""
+    if delimiter == " ":
+        return [quoted or bare for quoted, bare in _SPACED.findall(line)]
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    else:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def kind(cell: str) -> Kind:
+    if cell.lower() in MISSING:
+        return "empty"
+    if len(cell) > 400:
+        return "text"
+    if _NUMBER.fullmatch(cell):
+        return "number"
+    return "stamp" if _STAMP.match(cell.strip("'[]")) else "text"
+
+
+def is_comment(line: str) -> bool:
+    return re.match(COMMENT, line) is not None

@@ -1,0 +1,74 @@
+"""What every reader gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from dsp.base import Floats
+from lab.errors import FileError
+from lab.readers.units import split_header
+
+Loader = Callable[[int, int], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One series, in `unit`. `dt_s` is None if it has no times, or uneven ones in `time_s`."""
+
+    name: str
+    unit: str
+    samples: int
+    t0_s: float
+    dt_s: float | None
+    load: Loader = field(repr=False)  # gets 0 <= start <= stop <= samples
+    time_s: Floats | None = field(default=None, repr=False)
+    why_not_even: str = field(default="", repr=False)
+
+    def read(self, start: int = 0, stop: int | None = None) -> Floats:
+        """A new array of the samples that this slice selects. A missing sample is NaN."""
+        start, stop, _ = slice(start, stop).indices(self.samples)
+        return np.asarray(self.load(start, max(start, stop)), np.float64)
+
+    def require_even(self) -> float:
+        """`dt_s`, or an error that says why there is none."""
+        if self.dt_s is None:
+            raise FileError(self.why_not_even or f"{self.name} has no times. Set signal.rate_hz.")
+        return self.dt_s
+
+
+@dataclass(frozen=True, eq=False)
+class DataFile:
+    """A file's channels. Each mark is a time in seconds and a text."""
+
+    path: Path
+    format: str
+    channels: tuple[Channel, ...]
+    warnings: tuple[str, ...] = ()
+    marks: tuple[tuple[float, str], ...] = ()
+
+    def channel(self, name_or_number: str | None = None) -> Channel:
+        """Find by exact name, then in any case with or without the unit, then by number from 1."""
+        if not name_or_number:
+            return self.channels[0]
+        wanted = name_or_number.strip().casefold()
+        name, unit = split_header(wanted)
+        tests: tuple[Callable[[Channel], bool], ...] = (
+            lambda c: c.name == name_or_number,
+            lambda c: c.name.casefold() == wanted,
+            lambda c: _stem(c.name) == wanted,
+            lambda c: (_stem(c.name), c.unit.casefold()) == (_stem(name), unit.casefold()),
+        )
+        for test in tests:
+            if found := next(filter(test, self.channels), None):
+                return found
+        for number, channel in enumerate(self.channels, 1):
+            if wanted == str(number):
+                return channel
+        names = ", ".join(channel.name for channel in self.channels)
+        raise FileError(f"{self.path} has no channel {name_or_number!r}. It has: {names}.")
+
+
+def _stem(name: str) -> str:
+    return split_header(name, keep_suffix=False)[0].casefold()

@@ -1,0 +1,58 @@
+"""The one way in: picks a reader by what the file holds."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from dsp.base import Floats
+from lab.errors import FileError
+from lab.readers.head import Head, read_head
+from lab.readers.model import DataFile
+from lab.readers.recordings import read_recording
+from lab.readers.table import read_table, read_time_column
+from lab.recording import is_recording
+
+# Each gets the file's head and the user's rate, and returns None for a file that is not its own.
+# A file that none of them takes is read as a plain table.
+_READERS: tuple[Callable[[Head, float | None], DataFile | None], ...] = ()
+
+
+def read_file(path: Path | str, *, rate_hz: float | None = None) -> DataFile:
+    """Read a file of any known format. `rate_hz` is for one that has no times of its own."""
+    path = Path(path)
+    if rate_hz is not None and not 0 < rate_hz < math.inf:
+        raise FileError(f"Can't read {path} at {rate_hz} Hz: the rate must be above zero.")
+    with _reading(path):
+        # First, because a plain open and close would drop the locks of a running recorder.
+        if path.is_file() and is_recording(path):
+            return read_recording(path)
+        head = read_head(path)
+        for reader in _READERS:
+            if found := reader(head, rate_hz):
+                return found
+        return read_table(head, rate_hz)
+
+
+def read_times(path: Path | str) -> Floats:
+    """Seconds from a list of times or a table's time column, in the file's order."""
+    path = Path(path)
+    with _reading(path):
+        if path.is_file() and is_recording(path):
+            raise FileError(f"{path} is a recording, not a list of times.")
+        return read_time_column(read_head(path))
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):  # a file may hold infinities
+            yield
+    except FileNotFoundError:
+        raise FileError(f"{path} does not exist.") from None
+    except OSError as error:
+        raise FileError(f"Can't read {path}: {error.strerror or error}.") from error
+    except MemoryError:
+        raise FileError(f"Can't read {path}: it doesn't fit in this computer's memory.") from None

@@ -1,0 +1,162 @@
+"""Decides whether time stamps are even, even with gaps, or uneven, and makes channels on them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.base import Floats
+from lab.errors import FileError
+from lab.readers.model import Channel
+
+MAX_GAP_SAMPLES = 50_000_000  # in all; with more missing, the times count as uneven
+_SLACK = 1e-3  # of a step: stamps this close to a grid are on it, however they are written
+_GAP_STEPS = 1.6
+_BLOCK = 32_768  # stays in the processor's cache
+
+Note = Callable[[str, int | None], str]  # a cause and its row, to a message that names the place
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """The times of a set of rows. `places` gives each row's sample where there are gaps."""
+
+    t0_s: float
+    dt_s: float | None
+    time_s: Floats | None = None
+    places: NDArray[np.int64] | None = None
+    why_not_even: str = ""
+    warnings: tuple[str, ...] = ()
+
+    def channel(self, name: str, unit: str, values: NDArray[Any]) -> Channel:
+        places = self.places
+
+        def load(start: int, stop: int) -> Floats:
+            if places is None:
+                return values[start:stop].astype(np.float64)
+            rows = slice(*np.searchsorted(places, [start, stop]))
+            samples = np.full(stop - start, np.nan)
+            samples[places[rows] - start] = values[rows]
+            return samples
+
+        count = len(values) if places is None else int(places[-1]) + 1
+        return Channel(
+            name, unit, count, self.t0_s, self.dt_s, load, self.time_s, self.why_not_even
+        )
+
+
+def untimed(rate_hz: float | None, note: Note, t0_s: float = 0.0) -> Timing:
+    if rate_hz is not None:
+        return Timing(t0_s, 1 / rate_hz)
+    cause = "there are no times to give the sample rate. Set signal.rate_hz."
+    return Timing(t0_s, None, why_not_even=note(cause, None))
+
+
+def fit_times(time_s: Floats, note: Note, *, free_gaps: bool = False) -> Timing:
+    """With `free_gaps` a gap need not be whole steps: what follows moves to the nearest sample."""
+    t0_s = float(time_s[0])
+    if dt_s := _exact_step(time_s):
+        return Timing(t0_s, dt_s)
+    known = np.isfinite(time_s)
+    if not known.all():
+        rows, row = np.flatnonzero(known), int(known.argmin())
+        if len(rows) < 2 or not (dt_s := _fitted_step(time_s[rows], rows)):
+            raise FileError(note("the row has no time, and the others don't imply one.", row))
+        warning = note("the row has no time, so it gets one from the even rows around it.", row)
+        return Timing(float(time_s[rows[0]] - rows[0] * dt_s), dt_s, warnings=(warning,))
+    if len(time_s) < 2:
+        return untimed(None, note, t0_s)
+
+    steps_s = np.diff(time_s)
+    usual_s = float(np.quantile(steps_s, 0.5, method="lower"))
+    gaps = steps_s > _GAP_STEPS * usual_s
+    # Coarse rounding repeats or skips a stamp again and again. A lost or doubled row does it once.
+    odd = np.count_nonzero(gaps | (steps_s <= 0))
+    rounded = (odd == 0 or odd >= 5) and steps_s.min() >= 0
+    if rounded and (dt_s := _fitted_step(time_s, np.arange(len(time_s)))):
+        return Timing(t0_s, dt_s)
+    few = 0 < gaps.sum() <= max(len(steps_s) // 4, len(steps_s) > 2)
+    if few and steps_s.min() > 0 and (timing := _with_gaps(time_s, gaps, note, free_gaps)):
+        return timing
+
+    off_s = np.abs(steps_s - usual_s)
+    row = int(np.argmax(off_s >= min(off_s.max() / 2, abs(usual_s) / 2 or np.inf)))
+    cause = note(
+        f"the times are uneven: row {row + 2} comes {steps_s[row]:.6g} s after the one before, "
+        f"and the usual step is {usual_s:.6g} s.",
+        row + 1,
+    )
+    return Timing(t0_s, None, time_s, why_not_even=cause, warnings=(cause,))
+
+
+def _with_gaps(time_s: Floats, gaps: NDArray[np.bool_], note: Note, free: bool) -> Timing | None:
+    steps_s = np.diff(time_s)
+    step_s = float(steps_s[~gaps].mean())
+    if steps_s[gaps].sum() > MAX_GAP_SAMPLES * step_s:
+        return None
+    counts = np.where(gaps, np.rint(steps_s / step_s), 1).astype(np.int64)
+    places = np.concatenate([[0], np.cumsum(counts)])
+    dt_s = _fitted_step(time_s, places)
+    if not dt_s and free and np.ptp(steps_s[~gaps]) < _SLACK * step_s:
+        dt_s, places = step_s, np.rint((time_s - time_s[0]) / step_s).astype(np.int64)
+    if not dt_s:
+        return None
+    cause = (
+        f"{places[-1] + 1 - len(places)} samples are missing, in {gaps.sum()} gap(s), the first "
+        f"after {time_s[gaps.argmax()]:.9g} s. They are read as gaps."
+    )
+    warning = note(cause, int(gaps.argmax()) + 1)
+    return Timing(float(time_s[0]), dt_s, places=places, warnings=(warning,))
+
+
+def _exact_step(time_s: Floats) -> float | None:
+    """The usual case, in one pass and with no large array."""
+    dt_s = (float(time_s[-1]) - float(time_s[0])) / max(len(time_s) - 1, 1)
+    if not 0 < dt_s < np.inf:
+        return None
+    ramp_s = np.arange(min(_BLOCK, len(time_s))) * dt_s
+    for start in range(0, len(time_s), _BLOCK):
+        block = time_s[start : start + _BLOCK]
+        starts_s = block - ramp_s[: len(block)]
+        due_s = time_s[0] + start * dt_s
+        if not max(starts_s.max() - due_s, due_s - starts_s.min()) <= _SLACK * dt_s:
+            return None
+    return dt_s
+
+
+def _fitted_step(time_s: Floats, places: NDArray[Any]) -> float | None:
+    """The least-squares step, if rounding explains how far each stamp is from that grid."""
+    x = places - places.mean()
+    y = time_s - time_s[0]
+    y -= y.mean()
+    dt_s = float(x @ y / (x @ x))
+    if not 0 < dt_s < np.inf:
+        return None
+    y -= dt_s * x
+    off_s = np.abs(y, out=y)
+    largest_s = float(max(time_s.max(), -time_s.min()))
+    single_s = largest_s * 2.0**-23  # stamps often pass through single precision
+    slack_s = _SLACK * dt_s + 2 * np.spacing(largest_s) + (single_s if single_s < dt_s / 4 else 0)
+    if off_s.max() <= slack_s:
+        return dt_s
+    return dt_s if (off_s <= slack_s + 0.75 * _last_digit_s(time_s)).all() else None
+
+
+def _last_digit_s(time_s: Floats) -> Floats:
+    """What each stamp's last digit is worth, with fixed decimals or fixed significant digits."""
+
+    def decades(values: Floats) -> Floats:
+        return np.asarray(10 ** np.floor(np.log10(np.maximum(np.abs(values), 1e-30))))
+
+    def grain(values: Floats) -> float:
+        for digits in range(16):
+            scaled = values * 10.0**digits
+            if (np.abs(scaled - np.rint(scaled)) <= 1e-15 * np.abs(scaled)).all():
+                return 10.0**-digits
+        return 0.0
+
+    # Runs of neighbours, since every hundredth stamp can be rounder than the rest.
+    some = np.concatenate([part[:100] for part in np.array_split(time_s, 20)] + [time_s[-100:]])
+    return np.maximum(grain(some), grain(some / decades(some)) * decades(time_s))
