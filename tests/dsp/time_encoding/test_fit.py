@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dsp.base import SignalError
-from dsp.time_encoding import PeriodicSignal, fit_reference
+from dsp.time_encoding import PeriodicSignal, fit_reference, fit_samples
 
 TIME_S = np.arange(1200) / 2400
 
@@ -16,7 +16,7 @@ def test_gain_offset_and_delay_come_back_from_part_of_a_period(
     time_s = 7 + TIME_S[:300]
     fit = fit_reference(time_s, sign * size * full_band.at(time_s - delay_s) + offset_v, full_band)
     found = (fit.gain, fit.offset_v, fit.delay_s)
-    assert found == pytest.approx((sign * size, offset_v, delay_s), abs=1e-8)
+    assert found == pytest.approx((size, sign * offset_v, delay_s), abs=1e-8)
     assert fit.error_db < -180
 
 
@@ -49,3 +49,68 @@ def test_gaps_are_left_out_and_stay_gaps(full_band):
 def test_a_dead_link_gets_no_figure(full_band, volts, message):
     with pytest.raises(SignalError, match=message):
         fit_reference(TIME_S, volts, full_band)
+
+
+def test_each_stretch_gets_its_own_sign(full_band):
+    true_v = 2 * full_band.at(TIME_S - 0.1) + 0.05
+    true_v[[200, 201, 700, 1000]] = np.nan
+    signs = np.repeat([1, -1, 1, -1], [200, 500, 300, 200])
+    fit = fit_reference(TIME_S, signs * true_v, full_band)
+    assert (fit.gain, fit.offset_v, fit.delay_s) == pytest.approx((2, 0.05, 0.1))
+    assert np.array_equal(fit.signal_v, true_v, equal_nan=True)
+    assert np.array_equal(fit.error_v, fit.fitted_v - fit.signal_v, equal_nan=True)
+
+
+@pytest.mark.parametrize("repeated", [0, 1])
+@pytest.mark.parametrize("rate_hz", [660, 200_000])
+def test_one_sampled_period_fits_a_capture_of_several(full_band, rate_hz, repeated):
+    reference_v = full_band.at(3 + np.arange(rate_hz // 2 + repeated) / rate_hz)
+    time_s = np.arange(4000) / 2400
+    fit = fit_samples(time_s, -full_band.at(time_s - 0.123), reference_v, 3, 1 / rate_hz, 300)
+    assert (fit.gain, fit.delay_s) == pytest.approx((1, 0.123))
+    assert fit.error_db < -200
+    assert np.isfinite(fit.error_v).all()
+
+
+@pytest.fixture(scope="module")
+def long_noise():
+    series = np.exp(2j * np.pi * np.random.default_rng(1).random(3001))
+    return PeriodicSignal(series * 1e-3, 10.0)
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "start_s", "length_s"),
+    [(660, 1, 4), (660, 2.3, 0.7), (2400, 3, 2), (1000, 1, 1.6), (250_000, 2.2, 1)],
+)
+def test_a_recording_fits_wherever_it_overlaps(long_noise, rate_hz, start_s, length_s):
+    reference_v = long_noise.at(start_s + np.arange(int(length_s * rate_hz)) / rate_hz)
+    time_s = np.arange(3600) / 2400
+    volts = 0.5 * long_noise.at(time_s + 2.0123) + 0.01
+    volts[1000], volts[1001:] = np.nan, -volts[1001:]
+    fit = fit_samples(time_s, volts, reference_v, -1, 1 / rate_hz, 300)
+    assert (fit.gain, fit.offset_v) == pytest.approx((0.5, 0.01))
+    assert fit.delay_s == pytest.approx(start_s + 1 - 2.0123)
+    assert fit.error_db < -180
+    assert np.isnan(fit.fitted_v[time_s + 2.0123 < start_s]).all()
+
+
+def test_a_bad_period_of_the_capture_is_not_left_out(full_band):
+    time_s = np.arange(3600) / 2400
+    volts = full_band.at(time_s) + 1e-3 * np.sin(2 * np.pi * 700 * time_s) * (time_s >= 1)
+    volts += np.random.default_rng(0).normal(0, 1e-5, len(volts))
+    fit = fit_samples(time_s, volts, full_band.sampled(1000), 0, 5e-4, 300)
+    assert fit.error_db == pytest.approx(10 * np.log10(1e-6 / 2 / 3), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("reference_v", "dt_s", "message"),
+    [
+        (np.random.default_rng(0).normal(size=2000), 1e-3, "doesn't match"),
+        (np.ones(2000), 1e-3, "reference is flat"),
+        (np.arange(2000), 2e-3, "too low"),
+        (np.arange(2000), 1e-9, "in seconds"),
+    ],
+)
+def test_a_wrong_reference_is_refused(full_band, reference_v, dt_s, message):
+    with pytest.raises(SignalError, match=message):
+        fit_samples(TIME_S, full_band.at(TIME_S), reference_v, 0, dt_s, 300)
