@@ -157,7 +157,7 @@ def _pulse_shape() -> Floats:
 
 
 @cache
-def _received_shape(offset_hz: float) -> _Phasors:
+def _received_shape(offset_hz: float) -> NDArray[np.complex128]:
     """A pulse on a carrier that far from the receiver's, as it leaves the filter."""
     sent = _pulse_shape()
     padded = 4 * len(sent)

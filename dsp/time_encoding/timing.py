@@ -6,11 +6,17 @@ import numpy as np
 
 from dsp.base import Floats, Ints, SignalError
 from dsp.time_encoding.checks import finite_series, require_finite, require_positive
+from dsp.time_encoding.levels import Levelled, block_length, levelled
 
 _LEVELS = (0.42, 0.62)  # of the way from baseline to peak, where a rounded pulse is steepest
+_WIDE_LEVELS = (0.3, 0.7)
 _MIN_PULSES = 3
-_MIN_WIDTH_SAMPLES = 2.0
+_MIN_WIDTH_SAMPLES = 1.9  # two, less what interpolation can lose
 _MAX_WIDTH_SPREAD = 0.4  # interquartile range over median; noise gives 0.7 or more
+_SURE_WIDTH_SPREAD = 0.2
+_MAX_NOISE = 0.2  # of the pulses' height; noise alone gives 0.3 or more
+_SAFE_NOISE = 0.04  # the comparator never switches on this much
+_MATCH = 2.4  # a mean over this many 30-70% rise times is near a rounded pulse's matched filter
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,24 +42,35 @@ def time_pulses(
     The pulses may have any baseline, size, width and polarity. With `square` the capture is z
     itself, and every edge is a transition. The bit rate is the bits that all the edge-to-edge
     counts need, over the time they span; without a clock it is None.
+
+    Given `levels_v`, the comparator works on the capture as it is, and an edge is where it
+    switches. Otherwise the capture is smoothed to suit its edges, the levels follow its baseline
+    and height, and an edge is midway between its crossings of the two. The result then holds
+    the typical levels.
     """
     volts = finite_series(volts, "samples", at_least=16)
     require_finite(t0_s=t0_s)
     require_positive(dt_s=dt_s)
     if clock_hz is not None:
         require_positive(clock_hz=clock_hz)
+    if volts.min() == volts.max():
+        raise SignalError(
+            f"The capture is flat at {volts[0]:.4g} V: the link is dead, or the signal is off "
+            "the scope's screen. Check the probe, the range and the offset."
+        )
     if levels_v is None:
-        levels_v = _automatic_levels(volts, (0.4, 0.6) if square else _LEVELS)
-    low_v, high_v = sorted(map(float, levels_v))
-    require_finite(lower_level_v=low_v, upper_level_v=high_v)
-    edges = _edges(volts, low_v, high_v)
+        edges, (low_v, high_v), noisy = _automatic_edges(volts, square)
+    else:
+        low_v, high_v = sorted(map(float, levels_v))
+        require_finite(lower_level_v=low_v, upper_level_v=high_v)
+        edges, noisy = _crossings(volts, low_v, high_v)[1], False
     if len(edges) <= 2 * _MIN_PULSES:
         raise SignalError(
             f"Too few pulses: {len(edges) // 2} cross the levels {low_v:.4g} and {high_v:.4g} V, "
-            f"in a capture from {volts.min():.4g} to {volts.max():.4g} V. Check the link, the "
-            "levels and the scope's range."
+            f"in a capture from {volts.min():.4g} to {volts.max():.4g} V. Check the link and "
+            "the levels, and that the signal isn't clipped by the scope's range."
         )
-    edges_s = t0_s + dt_s * (edges[:, None] if square else _pulses(edges, dt_s))
+    edges_s = t0_s + dt_s * _grouped(volts, edges, dt_s, square, noisy)
     if clock_hz is None:
         return Timing(edges_s.mean(axis=1), (low_v, high_v), None)
     ticks = np.rint(edges_s * clock_hz)
@@ -67,36 +84,55 @@ def time_pulses(
     return Timing(times_s, (low_v, high_v), float(bits / (times_s[-1] - times_s[0])))
 
 
-def _automatic_levels(volts: Floats, shares: tuple[float, float]) -> tuple[float, float]:
-    # The third most extreme of eight stretches, so that a stray spike doesn't set the levels.
-    stretches = np.array_split(volts, 8)
-    top_v = sorted(part.max() for part in stretches)[-3]
-    bottom_v = sorted(part.min() for part in stretches)[2]
-    above = volts > (top_v + bottom_v) / 2
-    if top_v <= bottom_v or above.all() or not above.any():
-        raise SignalError(
-            f"The capture is flat at {np.median(volts):.4g} V: the link is dead, or the signal "
-            "is clipped off the scope's screen. Check the probe, the range and the offset."
-        )
-    upward = 2 * np.count_nonzero(above) < len(volts)
-    in_pulse = above if upward else ~above
-    rest = volts[~in_pulse]
-    base_v = float(np.median(rest[:: len(rest) // 4096 + 1]))
-    peak_v = float(np.quantile(volts[in_pulse], 0.85 if upward else 0.15))
-    return base_v + shares[0] * (peak_v - base_v), base_v + shares[1] * (peak_v - base_v)
+def _automatic_edges(volts: Floats, square: bool) -> tuple[Floats, tuple[float, float], bool]:
+    """The edges in samples, the levels, and whether noise swamps them."""
+    block = block_length(volts)
+    capture = levelled(volts, block, square)
+    width = _smoothing(capture)
+    if width > 1:
+        capture = levelled(_running_mean(volts, width), block, square)
+    low_v, high_v = sorted(map(capture.level_v, (0.4, 0.6) if square else _LEVELS))
+    leaving, entering = _crossings(capture.volts, low_v, high_v)
+    edges = (leaving + entering) / 2 + (width - 1) / 2
+    return edges, (low_v, high_v), capture.noise_share > _MAX_NOISE
 
 
-def _edges(volts: Floats, low_v: float, high_v: float) -> Floats:
-    """Where the comparator switches, in samples. Rises and falls alternate."""
-    zone = (volts > high_v).astype(np.int8) - (volts < low_v)
-    entries = np.concatenate([[0], np.flatnonzero(zone[1:] != zone[:-1]) + 1])
-    entries = entries[zone[entries] != 0]
-    after = entries[1:][zone[entries[1:]] != zone[entries[:-1]]]
-    after = after[(after >= 2) & (after <= len(volts) - 2)]
-    return _crossings(volts, after - 1, np.where(zone[after] > 0, high_v, low_v))
+def _smoothing(capture: Levelled) -> int:
+    """How many samples to average: smoothing a sharp edge costs more slope than it saves noise."""
+    low_v, high_v = sorted(map(capture.level_v, _WIDE_LEVELS))
+    leaving, entering = _crossings(capture.volts, low_v, high_v)
+    if len(entering) <= 2 * _MIN_PULSES:
+        return 1
+    lengths, rises = np.diff(leaving + entering) / 2, entering - leaving
+    pulse = min(np.median(lengths[0::2]), np.median(lengths[1::2]))
+    rise = min(np.median(rises[0::2]), np.median(rises[1::2]))
+    wanted = max(_MATCH * rise, (capture.noise_share / _SAFE_NOISE) ** 2)
+    return max(1, int(min(wanted + 0.5, 0.75 * pulse, len(capture.volts) / 16)))
 
 
-def _crossings(volts: Floats, before: Ints, level_v: Floats) -> Floats:
+def _running_mean(volts: Floats, width: int) -> Floats:
+    sums = np.zeros(len(volts) + 1)
+    np.cumsum(volts - volts[0], out=sums[1:])
+    return (sums[width:] - sums[:-width]) / width + float(volts[0])
+
+
+def _crossings(volts: Floats, low_v: float, high_v: float) -> tuple[Floats, Floats]:
+    """Where each edge leaves one level, and where it reaches the other, in samples."""
+    zone = (volts > high_v).view(np.int8) - (volts < low_v).view(np.int8)
+    starts = np.concatenate([[0], np.flatnonzero(zone[1:] != zone[:-1]) + 1])
+    outside = np.flatnonzero(zone[starts])
+    switched = zone[starts[outside[1:]]] != zone[starts[outside[:-1]]]
+    left, entered = starts[outside[:-1][switched] + 1], starts[outside[1:][switched]]
+    whole = (left >= 2) & (entered <= len(volts) - 2)
+    left, entered = left[whole], entered[whole]
+    rising = zone[entered] > 0
+    return (
+        _interpolated(volts, left - 1, np.where(rising, low_v, high_v)),
+        _interpolated(volts, entered - 1, np.where(rising, high_v, low_v)),
+    )
+
+
+def _interpolated(volts: Floats, before: Ints, level_v: Floats) -> Floats:
     """Where the cubic through four samples meets the level, between the middle two."""
     p, q, r, s = (volts[before + shift] - level_v for shift in (-1, 0, 1, 2))
     cubic = (s - p) / 6 + (q - r) / 2
@@ -112,23 +148,46 @@ def _crossings(volts: Floats, before: Ints, level_v: Floats) -> Floats:
     return np.asarray(before + x)
 
 
-def _pulses(edges: Floats, dt_s: float) -> Floats:
-    """Pair the edges, a row to a pulse: the briefer state, unless the other is far steadier."""
+def _grouped(volts: Floats, edges: Floats, dt_s: float, square: bool, noisy: bool) -> Floats:
+    """A row of edges to a transition. A pulse is the briefer state, or the far steadier one."""
     lengths = np.diff(edges)
     quartiles = np.array([np.quantile(lengths[first::2], [0.25, 0.5, 0.75]) for first in (0, 1)])
     widths, spreads = quartiles[:, 1], quartiles[:, 2] - quartiles[:, 0]
     first = int(np.argmin(widths))
     if spreads[first] > max(5 * spreads[1 - first], 1.0):
         first = 1 - first
+    # The skirts of wide pulses look like a noisy baseline, but their widths hardly vary.
+    steady = len(edges) > 30 and spreads[first] + 0.5 < _SURE_WIDTH_SPREAD * widths[first]
+    if noisy and (square or not steady):
+        raise _no_pulses(volts)
     if widths[first] < _MIN_WIDTH_SAMPLES:
+        # Pulses keep their distance even when the samples miss some. Noise comes at any time.
+        closest, usual, farthest = np.quantile(np.diff(edges[::2]), [0.1, 0.5, 0.9])
+        if closest < 0.22 * usual or (closest < 4 and farthest > 2 * closest):
+            raise _no_pulses(volts)
         raise SignalError(
-            f"The pulses are under {_MIN_WIDTH_SAMPLES:g} samples wide: the sample rate of "
-            f"{1 / dt_s:g} S/s is too low for them, or the capture is only noise."
+            f"The sample rate of {1 / dt_s:g} S/s is too low: the pulses are under 2 samples "
+            "wide. Capture at a higher rate."
         )
+    if square:
+        return edges[:, None]
     if spreads[first] > max(_MAX_WIDTH_SPREAD * widths[first], 1.0):
-        raise SignalError(
-            "The capture has no pulses of steady width: it is noise, or another signal. "
-            "Check the link and the probe."
-        )
+        raise _no_pulses(volts)
     count = (len(edges) - first) // 2
     return edges[first : first + 2 * count].reshape(count, 2)
+
+
+def _no_pulses(volts: Floats) -> SignalError:
+    """Tell clipping, which piles samples up at the ends of the range, from noise."""
+    values, counts = np.unique(volts, return_counts=True)
+    share = (counts[0] + counts[-1]) / len(volts)
+    if share > 0.25 and len(values) > 8:  # noise of a few codes also sits at its ends
+        return SignalError(
+            f"The capture is clipped: {share:.0%} of it lies at {values[0]:.4g} or "
+            f"{values[-1]:.4g} V, and no pulses can be timed. Widen the scope's range, or "
+            "change its offset."
+        )
+    return SignalError(
+        "The capture has no pulses of steady width: it is noise, or another signal. "
+        "Check the link and the probe."
+    )

@@ -59,7 +59,7 @@ class TektronixBench:
 
     def __init__(self, stack):
         self.now_s = 0.0
-        source = SimGenerator()
+        self.source = source = SimGenerator()
         self.circuit = Circuit(source, Parts())
         self.links = {}
         for name, device in (("generator", source), ("scope", SimScope(self.circuit, seed=1))):

@@ -151,3 +151,53 @@ def test_a_garbled_reply_is_refused(wire, generator, reply):
 def test_bad_arguments_send_nothing(generator, method, arguments, message):
     with pytest.raises(InstrumentError, match=message):
         getattr(generator, method)(*arguments)
+
+
+def expect_catalog(wire, catalog):
+    for n in (1, 2):
+        wire.expect(f"SOURce{n}:FUNCtion?;:OUTPut{n}:STATe?;*ESR?", "EMEM;0;0")
+    wire.expect("DATA:CATalog?;*ESR?", f"{catalog};0")
+
+
+def expect_slot(wire, slot, payload):
+    wire.expect(f"DATA:COPY EMEM,{slot};:DATA:POINts? EMEM;*ESR?", "2;0")
+    wire.expect("DATA:DATA? EMEM", b"#14%b\n" % bytes.fromhex(payload))
+
+
+def test_a_shape_already_stored_is_not_written_again(wire, generator):
+    expect_catalog(wire, '"USER3","EMEM"')
+    expect_slot(wire, "USER3", "0000 3FFE")
+    assert generator.store([-1, 1], "USER1") == "USER3"
+
+
+def test_a_new_shape_takes_an_empty_slot_and_is_read_back(wire, generator):
+    expect_catalog(wire, '"USER1","EMEM"')
+    expect_slot(wire, "USER1", "0000 1FFF")
+    wire.expect("DATA:DEFine EMEM,2;*ESR?", "0")
+    wire.expect(b"DATA:DATA EMEM,#14\x00\x00\x3f\xfe\n")
+    wire.expect("DATA:POINts? EMEM;*ESR?", "2;0")
+    wire.expect("DATA:COPY USER2,EMEM;*ESR?", "0")
+    expect_slot(wire, "USER2", "0000 3FFE")
+    assert generator.store([-1, 1], "USER1") == "USER2"
+
+
+def test_an_unreadable_catalog_is_not_taken_for_empty_slots(wire, generator):
+    expect_catalog(wire, "17")
+    with pytest.raises(InstrumentError, match="CATalog"):
+        generator.store([-1, 1])
+
+
+def test_am_is_set_and_read_back(wire, generator):
+    am = "SOURce2:AM"
+    expect_setting(wire, f"{am}:INTernal:FUNCtion", "USER2")
+    generator.set_am_shape(2, "USER2")
+    for shape in ("SIN", "USER2"):
+        wire.expect(
+            f"{am}:SOURce INTernal;:{am}:SOURce?;:{am}:INTernal:FUNCtion?;*ESR?", f"INT;{shape};0"
+        )
+    with pytest.raises(InstrumentError, match="shape to SIN"):
+        generator.set_am(2, 2e3)
+    expect_setting(wire, f"{am}:INTernal:FREQuency", "2000")
+    expect_setting(wire, f"{am}:DEPTh", "100")
+    expect_setting(wire, f"{am}:STATe", "ON", "1")
+    generator.set_am(2, 2e3)

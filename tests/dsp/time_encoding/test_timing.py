@@ -69,3 +69,119 @@ def test_every_edge_of_a_square_wave_is_a_transition():
 def test_captures_without_usable_pulses_are_refused(volts, clock_hz, message):
     with pytest.raises(SignalError, match=message):
         time_pulses(volts, 0, DT_S, clock_hz)
+
+
+# Other people's captures: 0.1 s of uneven pulses that starts and ends inside one, in 8 bits.
+TRUE_S = np.append(0, np.cumsum(np.random.default_rng(3).uniform(380e-6, 900e-6, 156)))
+SHAPES = {
+    "rounded": lambda x: np.exp(-2.77 * x**2),
+    "rectangular": lambda x: 1.0 * (np.abs(x) < 0.5),
+    "ringing": lambda x: ringing_step(x + 0.5) - ringing_step(x - 0.5),
+    "tailed": lambda x: np.exp(-(x + 0.5).clip(0)) - np.exp(-8 * (x + 0.5).clip(0)),
+    "clipped": lambda x: (3 * np.exp(-2.77 * x**2)).clip(0, 1),
+}
+
+
+def ringing_step(x):
+    return 1 - np.exp(-4 * x.clip(0)) * np.cos(12 * x.clip(0))
+
+
+def train(shape, rate_hz, width_s):
+    time_s = np.arange(0, TRUE_S[-1], 1 / rate_hz)
+    nearest = np.searchsorted((TRUE_S[1:] + TRUE_S[:-1]) / 2, time_s)
+    volts = SHAPES[shape]((time_s - TRUE_S[nearest]) / width_s)
+    return time_s, volts / (0.65 if shape == "tailed" else 1)
+
+
+def digitised(volts, noise_v=0.0):
+    volts = volts + np.random.default_rng(4).normal(0, noise_v, len(volts))
+    step_v = np.ptp(volts) / 200
+    return np.rint(volts / step_v) * step_v
+
+
+def jitter_s(volts, rate_hz, **options):
+    found_s = time_pulses(volts, 0, 1 / rate_hz, None, **options).times_s
+    found_s = found_s[(found_s > 200e-6) & (found_s < TRUE_S[-1] - 200e-6)]
+    assert len(found_s) == len(TRUE_S) - 2
+    return np.std(found_s - TRUE_S[1:-1])
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(("rate_hz", "width_s"), [(200e3, 20e-6), (250e3, 100e-6), (1e6, 40e-6)])
+@pytest.mark.parametrize("trouble", ["none", "drift", "hum", "fading", "noise", "all"])
+def test_foreign_captures_are_timed(shape, rate_hz, width_s, trouble):
+    time_s, volts = train(shape, rate_hz, width_s)
+    if trouble in ("fading", "all"):
+        volts *= 1 + 0.5 * np.sin(2 * np.pi * 8 * time_s)
+    if trouble in ("drift", "all"):
+        volts += 25 * time_s
+    if trouble == "hum":
+        volts += 0.25 * np.sin(2 * np.pi * 50 * time_s)
+    volts = digitised(3 - volts, {"noise": 0.1, "all": 0.03}.get(trouble, 0))
+    # A sharp edge is known only to a sample, which is 0.29 samples rms.
+    assert jitter_s(volts, rate_hz) < 0.33 / rate_hz + (trouble != "none") * 0.06 * width_s
+
+
+def test_timing_in_white_noise_is_near_the_cramer_rao_bound():
+    time_s, volts = train("rounded", 1e6, 40e-6)
+    slope_energy = np.sum(np.gradient(volts, time_s) ** 2) / (len(TRUE_S) - 1)
+    assert jitter_s(digitised(volts, 0.05), 1e6) < 1.4 * 0.05 / np.sqrt(slope_energy)
+
+
+@pytest.mark.parametrize(("shape", "width_s"), [("rounded", 240e-6), ("clipped", 170e-6)])
+def test_pulses_that_fill_half_the_time_are_timed(shape, width_s):
+    assert jitter_s(digitised(train(shape, 250e3, width_s)[1], 0.01), 250e3) < 2e-6
+
+
+def test_a_drifting_noisy_square_wave_is_timed():
+    time_s = np.arange(0, TRUE_S[-1], 5e-6)
+    z = 0.6 * (-1.0) ** np.searchsorted(TRUE_S, time_s)
+    assert jitter_s(digitised(z + 15 * time_s, 0.08), 200e3, square=True) < 2e-6
+
+
+def test_automatic_levels_work_when_given_back():
+    volts = digitised(2 + train("rounded", 250e3, 40e-6)[1], 0.02)
+    levels_v = time_pulses(volts, 0, DT_S, None).levels_v
+    assert 2.3 < levels_v[0] < levels_v[1] < 2.7
+    assert jitter_s(volts, 250e3, levels_v=levels_v) < 1e-6
+
+
+def test_a_silent_stretch_and_a_spike_cost_no_other_pulses():
+    time_s, volts = train("rounded", 250e3, 40e-6)
+    from_s, to_s = TRUE_S[[50, 90]] + 200e-6
+    volts[(time_s > from_s) & (time_s < to_s)] = 0
+    volts[round(TRUE_S[120] / DT_S)] = 6
+    found_s = time_pulses(digitised(volts, 0.02), 0, DT_S, None).times_s
+    assert found_s == pytest.approx(np.r_[TRUE_S[1:51], TRUE_S[91:-1]], abs=8e-6)
+
+
+NOISE = np.random.default_rng(5).normal(size=20000)
+NARROW = np.abs(np.convolve(NOISE + 1j * NOISE[::-1], np.hanning(16), "valid"))
+
+
+@pytest.mark.parametrize("square", [False, True])
+@pytest.mark.parametrize(
+    ("volts", "message"),
+    [
+        (NOISE, "it is noise"),
+        (np.rint(0.5 * NOISE), "it is noise"),
+        (np.rint(0.2 * NOISE), "it is noise"),
+        (NARROW, "it is noise"),
+        (NOISE.clip(None, -1.5), "is clipped"),
+        (NOISE.clip(-0.3, 0.3), "is clipped"),
+        (digitised(train("rounded", 50e3, 20e-6)[1], 0.01), "sample rate .* too low"),
+        (digitised(train("rectangular", 20e3, 20e-6)[1]), "sample rate .* too low"),
+    ],
+)
+def test_each_hopeless_capture_names_its_cause(volts, message, square):
+    with pytest.raises(SignalError, match=message):
+        time_pulses(volts, 0, DT_S, None, square=square)
+
+
+@given(st.lists(st.integers(-3, 3), min_size=16, max_size=300), st.integers(1, 9), st.booleans())
+def test_any_capture_gives_ordered_times_or_a_message(codes, hold, square):
+    try:
+        timing = time_pulses(np.repeat(codes, hold), 0, DT_S, None, square=square)
+    except SignalError:
+        return
+    assert (np.diff(timing.times_s) > 0).all()
