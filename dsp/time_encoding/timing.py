@@ -73,6 +73,17 @@ def time_pulses(
     edges_s = t0_s + dt_s * _grouped(volts, edges, dt_s, square, noisy)
     if clock_hz is None:
         return Timing(edges_s.mean(axis=1), (low_v, high_v), None)
+    times_s, bit_rate_bps = count_times(edges_s, clock_hz)
+    return Timing(times_s, (low_v, high_v), bit_rate_bps)
+
+
+def count_times(edges_s: Floats, clock_hz: float) -> tuple[Floats, float]:
+    """Round a row of edges per transition to the clock. Returns each row's mean, and bits/s."""
+    require_positive(clock_hz=clock_hz)
+    steps_s = np.diff(finite_series(edges_s[:, 0], "transition times", at_least=2))
+    if (steps_s <= 0).any():
+        index = int(np.argmax(steps_s <= 0))
+        raise SignalError(f"The transition times are out of order at number {index + 2}.")
     ticks = np.rint(edges_s * clock_hz)
     counts = np.diff(ticks, axis=0)
     if not counts.any(axis=1).all():
@@ -81,7 +92,7 @@ def time_pulses(
         )
     times_s = ticks.mean(axis=1) / clock_hz
     bits = np.frexp(counts)[1].sum()  # the exponent of a whole number is its bit length
-    return Timing(times_s, (low_v, high_v), float(bits / (times_s[-1] - times_s[0])))
+    return times_s, float(bits / (times_s[-1] - times_s[0]))
 
 
 def _automatic_edges(volts: Floats, square: bool) -> tuple[Floats, tuple[float, float], bool]:

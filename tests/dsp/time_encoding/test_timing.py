@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from dsp.base import SignalError
 from dsp.time_encoding import time_pulses
+from dsp.time_encoding.timing import count_times
 
 DT_S = 4e-6
 TIME_S = np.arange(6000) * DT_S
@@ -38,6 +39,14 @@ def test_the_clock_rounds_each_edge_and_sets_the_bit_rate():
     # The edges lie at -16.9 and +23.5 µs, and each of the two counts of 600 needs ten bits.
     assert timing.times_s == pytest.approx(np.arange(1, 40) * 600e-6 + 3.5e-6, abs=1e-12)
     assert timing.bit_rate_bps == pytest.approx(20 / 600e-6)
+
+
+def test_bare_times_are_counted_too():
+    times_s, bit_rate_bps = count_times(np.array([[0.1e-3], [4.8e-3], [8.2e-3]]), 1e3)
+    assert times_s == pytest.approx([0, 5e-3, 8e-3])
+    assert bit_rate_bps == pytest.approx((3 + 2) / 8e-3)
+    with pytest.raises(SignalError, match="out of order at number 3"):
+        count_times(np.array([[0.0], [2.0], [1.0]]), 1e3)
 
 
 def test_pulses_cut_by_the_ends_are_dropped():
