@@ -27,7 +27,7 @@ class Layout:
     doubtful: Sequence[int] = ()  # of `numbers`, those to leave out if they hold only text
     width: int | None = None  # a row with values beyond this many cells is an error
     keep_empty_rows: bool = False  # where the row's place is its time
-    skip: str = cells.COMMENT  # a pattern for lines that are not rows
+    skip: str = cells.COMMENT  # a pattern for the first cell of lines that are not rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +105,8 @@ def _read_tidy(head: Head, layout: Layout) -> "polars.DataFrame | None":
     if not rows or not (layout.numbers and rows[0]):
         return None
     comma = any("," in row[c] for row in rows for c in layout.numbers if c < len(row))
+    if comma and _has_points(head, layout):  # polars would take both marks
+        return None
     width = len(rows[0])
     wanted = {c: f"n{c}" for c in layout.numbers} | {c: f"t{c}" for c in layout.texts}
     if max(wanted) >= width or (layout.width and width > layout.width + 1):
@@ -114,7 +116,7 @@ def _read_tidy(head: Head, layout: Layout) -> "polars.DataFrame | None":
         for c in range(width)
     }
     # Only a read of every column notices a row that is too long.
-    kept = list(schema) if layout.width else list(wanted.values())
+    kept = list(schema) if layout.width else [n for c, n in enumerate(schema) if c in (0, *wanted)]
     try:
         frame = pl.scan_csv(
             head.path.absolute(),
@@ -144,6 +146,12 @@ def _read_tidy(head: Head, layout: Layout) -> "polars.DataFrame | None":
     if layout.delimiter == " " and any(column.has_nulls() for column in table):
         return None
     return table
+
+
+def _has_points(head: Head, layout: Layout) -> bool:
+    with head.path.open("rb") as file:
+        file.seek(len(head.start) - len(head.start.split(b"\n", layout.first_line)[-1]))
+        return any(b"." in block for block in iter(lambda: file.read(2**20), b""))
 
 
 def _read_untidy(head: Head, layout: Layout, cut: bool, warnings: list[str]) -> "polars.DataFrame":
