@@ -16,8 +16,8 @@ from dsp.time_encoding.stream import (
 )
 
 _OMEGA = 2 * np.pi / SAMPLES_PER_CYCLE  # in radians a grid step
-_KEPT = 64  # intervals of each system; EDGE more on each side are solved and dropped
-_CUTOFF = 1e-11  # singular values below this share of the largest count as zero
+_KEPT = 48  # intervals of each system; EDGE more on each side are solved and dropped
+_CUTOFF = 1e-15  # singular values below this share of the largest count as zero
 _BLOCK_CYCLES = 192
 
 
@@ -36,10 +36,10 @@ class BlockDecoder(StreamingDecoder):
         stretches = np.split(grid, np.searchsorted(grid, steps[starts[1:] + EDGE]))
         size, raw = _KEPT + 2 * EDGE, []
         for start, stretch in zip(starts, stretches, strict=True):
-            first = max(min(start, len(areas) - size), 0)
+            first = max(min(int(start), len(areas) - size), 0)
             ends = steps[first : first + size + 1]
             middles = (ends[1:] + ends[:-1]) / 2
-            matrix = np.diff(sici(_OMEGA * (ends[:, None] - middles))[0], axis=0) / np.pi
+            matrix: Floats = np.diff(sici(_OMEGA * (ends[:, None] - middles))[0], axis=0) / np.pi
             weights = np.linalg.lstsq(matrix, areas[first : first + size], rcond=_CUTOFF)[0]
             pulses = _OMEGA / np.pi * np.sinc(_OMEGA / np.pi * (stretch[:, None] - middles))
             raw.append(pulses @ weights)

@@ -48,8 +48,7 @@ class PeriodicSignal:
         top = _top_harmonic(period_s, bandwidth_hz)
         if np.ptp(x) == 0:
             raise SignalError("The segment is flat. Choose another part of the signal.")
-        jump = x[-1] + (x[-1] - x[-2] + x[1] - x[0]) / 2 - x[0]
-        x = x - jump * (np.arange(count) - (count - 1) / 2) / count
+        x = _without_seam(x, top)
         k = np.arange(top + 1)
         angle = 2 * np.pi * k / count
         at_knots = 2416 + 2382 * np.cos(angle) + 240 * np.cos(2 * angle) + 2 * np.cos(3 * angle)
@@ -75,7 +74,8 @@ class PeriodicSignal:
                 )
         series = np.zeros(top + 1, dtype=complex)
         series[np.rint(tones_hz * period_s).astype(int).clip(1, top)] = -1j
-        return cls(series * (peak_v / cls(series, period_s).peak_v), period_s)
+        series *= peak_v / cls(series, period_s).peak_v
+        return cls(series, period_s)
 
     @property
     def bandwidth_hz(self) -> float:
@@ -154,6 +154,18 @@ class PeriodicSignal:
             table[order] = fft.irfft(series, count, norm="forward")
             series = series * per_step / (order + 1)
         return table
+
+
+def _without_seam(x: Floats, top: int) -> Floats:
+    """`x` less the ramp that takes out the step from its end to its start."""
+    ramp = (np.arange(len(x), dtype=float) - (len(x) - 1) / 2) / len(x)
+    above = slice(top + 1, 2 * top + 16)
+    if len(x) < 4 * above.stop:
+        step = x[-1] + (x[-1] - x[-2] + x[1] - x[0]) / 2 - x[0]
+    else:
+        # The end samples may be mostly out of band, so read the step from its spectral tail.
+        step = np.median((fft.rfft(x)[above] / fft.rfft(ramp)[above]).real)
+    return np.asarray(x - step * ramp)
 
 
 def _top_harmonic(period_s: float, bandwidth_hz: float) -> int:

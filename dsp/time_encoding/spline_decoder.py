@@ -14,21 +14,22 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import Chebyshev, Polynomial
-from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.linalg.lapack import dpbtrf, dpbtrs
 from scipy.special import i0
 
 from dsp.base import Floats
 from dsp.time_encoding.stream import SAMPLES_PER_CYCLE, StreamingDecoder, alternating, low_pass
 
 _FRAME = 64  # output samples, in which there is a whole number of knots
-_FEWEST_KNOTS, _MOST_KNOTS = 17, 28  # to a frame; 16 is the Nyquist rate
-_KNOTS_PER_TRANSITION = 0.9
+_FEWEST_KNOTS, _MOST_KNOTS = 17, 24  # to a frame; 16 is the Nyquist rate
+_KNOTS_PER_TRANSITION = 0.95
 _RATE_SPAN = 12  # intervals over which the lowest rate is measured
 _ALIASING_NEPERS = 22.0
 _WIDEST = 20
 _DEGREE = 12
 _SMOOTHING = 1e-14  # settles the knots that the transitions don't reach
 _MAX_SLOTS = 2_000_000
+_ONE_THREAD = 250_000  # the multiplications above which OpenBLAS starts threads
 
 
 class SplineDecoder(StreamingDecoder):
@@ -48,7 +49,7 @@ class SplineDecoder(StreamingDecoder):
         start = len(matrix) - lead - math.floor(nodes[0])
         padded = np.pad(weights, len(matrix))[start:]
         around = sliding_window_view(padded, len(matrix))[: frames * knots : knots]
-        return (np.ascontiguousarray(around) @ matrix).ravel()[:count]
+        return _product(matrix.T, np.ascontiguousarray(around).T).T.ravel()[:count]
 
 
 class _Basis:
@@ -68,8 +69,10 @@ class _Basis:
         powers[0] = self.laid_out(np.ones(len(nodes))).ravel()
         for order in range(1, len(powers)):
             np.multiply(powers[order - 1], offsets, out=powers[order])
-        self._values = (pieces @ powers).reshape(self._width, *self._shape)
-        self._factor = cholesky_banded(self._normal_matrix(), lower=True, check_finite=False)
+        self._values = _product(pieces, powers).reshape(self._width, *self._shape)
+        self._factor, failed = dpbtrf(self._normal_matrix(), lower=True)
+        if failed:
+            raise np.linalg.LinAlgError
 
     def laid_out(self, values: Floats) -> Floats:
         """One value a node, in a column for each cell, with zeros in the spare slots."""
@@ -80,11 +83,10 @@ class _Basis:
     def fit(self, table: Floats) -> Floats:
         """The least-squares weights."""
         width, size = self._width, self._cells + self._width - 1
-        # Rows read back one shorter than they were written are each shifted by one more.
         sheared = np.zeros((width, size + 1))
         np.einsum("wdc,dc->wc", self._values, table, out=sheared[:, : self._cells])
-        moments = sheared.ravel()[: width * size].reshape(width, size).sum(axis=0)
-        return np.asarray(cho_solve_banded((self._factor, True), moments, check_finite=False))
+        moments = _shifted_sum(sheared)
+        return np.asarray(dpbtrs(self._factor, moments, lower=True)[0])
 
     def residual(self, table: Floats, weights: Floats) -> Floats:
         """What the spline leaves of `table`."""
@@ -93,14 +95,34 @@ class _Basis:
 
     def _normal_matrix(self) -> Floats:
         width, cells, values = self._width, self._cells, self._values
-        band = np.zeros((width, cells + width - 1))
-        for i in range(width):
-            band[: width - i, i : i + cells] += np.einsum("wdc,dc->wc", values[i:], values[i])
+        size = cells + width - 1
+        band, sheared = np.empty((width, size)), np.zeros((width, size + 1))
+        for lag in range(width):
+            rows = width - lag
+            np.einsum("wdc,wdc->wc", values[lag:], values[:rows], out=sheared[:rows, :cells])
+            _shifted_sum(sheared[:rows], band[lag])
         penalty = _SMOOTHING * band[0].max()  # on first differences
         band[0, 1:] += penalty
         band[0, :-1] += penalty
         band[1, :-1] -= penalty
         return band
+
+
+def _product(left: Floats, right: Floats) -> Floats:
+    """`left @ right` in parts, since waiting for threads on a busy machine takes far longer."""
+    product = np.empty((len(left), right.shape[1]))
+    columns = max(_ONE_THREAD // left.size, 1)
+    for start in range(0, right.shape[1], columns):
+        part = slice(start, start + columns)
+        np.matmul(left, right[:, part], out=product[:, part])
+    return product
+
+
+def _shifted_sum(rows: Floats, out: Floats | None = None) -> Floats:
+    """The sum with row i moved i places on, by reading the rows back one shorter than they are."""
+    count, length = rows.shape
+    shifted = rows.ravel()[: count * (length - 1)].reshape(count, -1)
+    return np.asarray(np.add.reduce(shifted, axis=0, out=out))
 
 
 def _fit(nodes: Floats, pieces: Floats) -> Floats:
@@ -113,9 +135,8 @@ def _fit(nodes: Floats, pieces: Floats) -> Floats:
     zigzag = basis.laid_out(signs)
     of_integral, of_zigzag = basis.fit(integral), basis.fit(zigzag)
     left, zigzag_left = basis.residual(integral, of_integral), basis.residual(zigzag, of_zigzag)
-    share = float(np.vdot(left, zigzag_left) / np.vdot(zigzag_left, zigzag_left))
-    # One refinement wins back the digits that the normal equations and the smoothing lose.
-    return of_integral - share * of_zigzag + basis.fit(left - share * zigzag_left)
+    share = float((left * zigzag_left).sum() / np.square(zigzag_left).sum())
+    return of_integral - share * of_zigzag
 
 
 @lru_cache(maxsize=16)

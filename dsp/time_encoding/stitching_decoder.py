@@ -14,6 +14,7 @@ _M = 4  # intervals dropped at each end
 _K = 2  # intervals cross-faded
 _J = _N - 2 * _M - _K  # intervals from one window to the next
 _OMEGA = 2 * np.pi / SAMPLES_PER_CYCLE  # in radians a grid step
+_HIGHEST_RATE = 1.0  # transitions a grid step
 _BLOCK_CYCLES = 48
 
 _Complexes = NDArray[np.complex128]
@@ -29,8 +30,15 @@ class StitchingDecoder(StreamingDecoder):
     def _solve(self, steps: Floats, count: int, transition: float) -> Floats:
         taps = low_pass(transition)
         grid = np.arange(count + len(taps) - 1, dtype=float) - len(taps) // 2
-        starts = np.arange(0, len(steps) - _N - 1, _J)
-        series = self._series(steps, starts)
+        r = -alternating(len(steps) - 1) * np.diff(steps)
+        # Windows much shorter than a cycle are singular, so dense intervals are merged. An odd
+        # number of them obeys the same equation as one.
+        rate = min(len(r) / (steps[-1] - steps[0]) / _HIGHEST_RATE, len(r) / (4 * _N))
+        merged = int(np.ceil(rate)) | 1
+        r = r[: len(r) - len(r) % merged].reshape(-1, merged).sum(axis=1)
+        steps = steps[::merged]
+        starts = np.arange(0, len(r) - _N, _J)
+        series = self._series(steps, r, starts)
         fade_from, fade_to = steps[starts + _M], steps[starts + _M + _K]
         window = (np.searchsorted(fade_from, grid, "right") - 1).clip(0)
         raw = _evaluate(series[:, window], grid - steps[starts[window]])
@@ -41,13 +49,12 @@ class StitchingDecoder(StreamingDecoder):
         raw[fading] += np.cos(np.pi / 2 * progress) ** 2 * (before - raw[fading])
         return np.convolve(raw, taps, "valid")
 
-    def _series(self, steps: Floats, starts: NDArray[np.intp]) -> _Complexes:
+    def _series(self, steps: Floats, r: Floats, starts: NDArray[np.intp]) -> _Complexes:
         """Each window's coefficients of u/b, as a column."""
         index = np.arange(_N + 1)[:, None] + starts
         times = steps[index] - steps[starts]
         nodes, turn = np.exp(2j * _OMEGA / _N * times), np.exp(1j * _OMEGA * times)
-        signs = alternating(len(steps))[index]
-        r = -signs * np.diff(steps)[index]
+        signs, r = alternating(len(r))[index], r[index]
         if self._kappa_delta_vs is None:
             a = (1 + alternating(_N + 1)[::-1, None]) / 2
             x = _bjorck_pereyra(nodes, turn * (_sums_to_end(r) - a * r[-1]))

@@ -70,3 +70,25 @@ def test_drift_leaves_no_step_at_the_seam():
 def test_bad_segments_are_refused(samples, bandwidth_hz, message):
     with pytest.raises(SignalError, match=message):
         PeriodicSignal.from_samples(samples, 360, bandwidth_hz, 0.3)
+
+
+@pytest.mark.parametrize(("rate_hz", "above_v"), [(50, 0), (100_000, 5)])
+def test_the_source_rate_adds_nothing_to_the_band(rate_hz, above_v):
+    time_s = np.arange(rate_hz) / rate_hz
+    wave = np.sin(2 * np.pi * 2 * time_s)
+    above = np.cos(2 * np.pi * 40_100 * time_s) + np.sin(2 * np.pi * 550 * time_s)
+    signal = PeriodicSignal.from_samples(wave + above_v * above, rate_hz, 300, 0.3)
+    assert np.abs(signal.at(time_s) - 0.3 * wave).max() < 3e-3
+
+
+def test_tones_are_equal_and_move_to_harmonics_in_the_band():
+    signal = PeriodicSignal.from_tones([10.3, 50, 301.5], 0.5, 301.5, 0.3)
+    time_s = np.arange(200_000) / 400_000
+    wave = np.sin(2 * np.pi * np.outer(time_s, [10, 50, 300])).sum(axis=1)
+    assert np.abs(signal.at(time_s) - 0.3 * wave / np.abs(wave).max()).max() < 1e-5
+
+
+@pytest.mark.parametrize("tones_hz", [[], [301], [0], [np.nan]])
+def test_tones_outside_the_band_are_refused(tones_hz):
+    with pytest.raises(SignalError, match="tone"):
+        PeriodicSignal.from_tones(tones_hz, 1, 300, 0.3)

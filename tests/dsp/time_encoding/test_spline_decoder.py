@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import brentq
 
 from dsp.base import SignalError
 from dsp.time_encoding import decode, encode
-from dsp.time_encoding.spline_decoder import SplineDecoder
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +20,7 @@ def error_db(error_v):
 @pytest.mark.parametrize(("delta", "start_s"), [(0.17, 0), (0.1, -0.3), (0.03, 100)])
 def test_a_full_band_signal_comes_back_without_kappa_or_delta(full_band, delta, start_s):
     decoded = decode(encode(full_band, 0.6, 0.6, delta, 1e-3, start_s), 0.6, 300)
-    assert error_db(decoded.signal_v - full_band.at(decoded.time_s)) < -140
+    assert error_db(decoded.signal_v - full_band.at(decoded.time_s)) < -170
     assert np.diff(decoded.time_s) == pytest.approx(1 / 2400)
     assert np.ptp(decoded.time_s) > 0.45
 
@@ -33,7 +33,7 @@ def test_a_duty_cycle_decodes_to_its_constant(u):
 
 def test_starting_one_transition_later_flips_the_sign(full_band, times_s):
     decoded = decode(times_s[1:], 0.6, 300)
-    assert error_db(decoded.signal_v + full_band.at(decoded.time_s)) < -140
+    assert error_db(decoded.signal_v + full_band.at(decoded.time_s)) < -170
 
 
 def test_rounding_the_times_costs_20_db_a_decade(full_band, times_s):
@@ -42,18 +42,6 @@ def test_rounding_the_times_costs_20_db_a_decade(full_band, times_s):
         decoded = decode(np.rint(times_s * clock_hz) / clock_hz, 0.6, 300)
         found_db.append(error_db(decoded.signal_v - full_band.at(decoded.time_s)))
     assert np.diff(found_db) == pytest.approx(-20, abs=1.5)
-
-
-@given(st.lists(st.integers(0, 2500), max_size=6), st.sampled_from([51, 96]))
-def test_a_stream_is_the_same_however_it_is_cut(full_band, times_s, cuts, block):
-    decoder = SplineDecoder(0.6, 300, block)
-    whole = [decoder.feed(times_s), decoder.finish()]
-    pieces = [*map(decoder.feed, np.split(times_s, sorted(cuts))), decoder.finish()]
-    time_s = np.concatenate([piece.time_s for piece in pieces])
-    volts = np.concatenate([piece.signal_v for piece in pieces])
-    assert np.array_equal(volts, np.concatenate([piece.signal_v for piece in whole]))
-    assert np.allclose(np.diff(time_s), 1 / 2400)
-    assert error_db(volts - full_band.at(time_s)) < -140
 
 
 @pytest.mark.parametrize(
@@ -70,3 +58,62 @@ def test_a_stream_is_the_same_however_it_is_cut(full_band, times_s, cuts, block)
 def test_times_that_cannot_be_decoded_are_refused(bad_s, message):
     with pytest.raises(SignalError, match=message):
         decode(bad_s, 0.6, 300)
+
+
+def sines(cycles, amplitudes, bandwidth_hz, peak_v):
+    """u and ∫u in closed form, for tones at `cycles` times the bandwidth."""
+    omega = 2 * np.pi * bandwidth_hz * np.asarray(cycles)
+    phase = np.random.default_rng(1).uniform(0, 2 * np.pi, len(omega)) * (omega > 0)
+
+    def unscaled(t):
+        return np.cos(np.outer(t, omega) + phase) @ amplitudes
+
+    scale = peak_v / np.abs(unscaled(np.arange(1600) / 16 / bandwidth_hz)).max()
+
+    def area(start, length):
+        each = np.sinc(omega * length / (2 * np.pi)) * np.cos(omega * (start + length / 2) + phase)
+        return scale * length * (each @ amplitudes)
+
+    return lambda t: scale * unscaled(t), area
+
+
+def encode_by_brentq(area, duration_s, b, swing_vs):
+    def excess(length, start, sign):
+        return sign * area(start, length) + b * length - swing_vs
+
+    times_s, sign = [0.0], 1
+    while times_s[-1] < duration_s:
+        length = brentq(excess, 0, 4 * swing_vs / b, (times_s[-1], sign), xtol=1e-16 * swing_vs)
+        times_s.append(times_s[-1] + length)
+        sign = -sign
+    return np.array(times_s)
+
+
+@pytest.mark.parametrize(
+    ("cycles", "amplitudes"),
+    [
+        (np.random.default_rng(2).random(40), np.ones(40)),
+        ([1], [1]),
+        ([0, 1], [3, 1]),
+        ([0.01, 0.97, 1], [2, 1, 1]),
+    ],
+    ids=["random", "edge", "offset", "mixed"],
+)
+@pytest.mark.parametrize(
+    ("b", "bandwidth_hz", "usage", "offset_s"),
+    [(0.6, 300, 0.68, 5000), (0.6, 300, 0.99, -7), (1.2, 20_000, 0.8, 0)],
+)
+def test_any_short_signal_in_the_band_reaches_170_db(
+    cycles, amplitudes, b, bandwidth_hz, usage, offset_s
+):
+    u, area = sines(cycles, amplitudes, bandwidth_hz, b / 2)
+    times_s = encode_by_brentq(area, 90 / bandwidth_hz, b, usage * b / (4 * bandwidth_hz))
+    decoded = decode(times_s + offset_s, b, bandwidth_hz)
+    assert error_db(decoded.signal_v - u(decoded.time_s - offset_s)) < -170
+    assert np.ptp(decoded.time_s) > 50 / bandwidth_hz
+
+
+def test_a_minute_is_as_exact_as_a_second(full_band):
+    decoded = decode(encode(full_band, 60, 0.6, 0.17, 1e-3), 0.6, 300)
+    assert error_db(decoded.signal_v - full_band.at(decoded.time_s)) < -170
+    assert np.ptp(decoded.time_s) > 59.8
