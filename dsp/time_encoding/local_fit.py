@@ -17,6 +17,8 @@ _BATCH = 128
 _SPARE_TONES = 7
 _STEPS = 8
 _LARGEST_INPUT = 0.95
+_DROPOUT = 3.7  # an interval is a dropout if it is longer than both of these
+_DROPOUT_RADIANS = 1.25 * np.pi  # of the top frequency
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,9 @@ class LocalModel:
             rows = rows[np.abs(step).max(axis=1) > np.minimum(30 * misfit[rows], 0.01)]
             if not len(rows):
                 break
+        # Across a dropout the input is free enough to explain anything.
+        longest = max(_DROPOUT_RADIANS / self.band, _DROPOUT)
+        misfit[np.diff(start + moves).max(axis=1) > longest] = np.inf
         return moves, misfit
 
     def _linear(self, times: Floats, u: Floats, known: Flags) -> tuple[Floats, Floats, Floats]:
@@ -86,7 +91,7 @@ class LocalModel:
         ridge = np.eye(unknowns, unknowns + 1) * self.jitter
         ridge[[0, -1]] *= 1e-3  # the start and the constant are all but free
         stacked = [system * known[:, :, None], np.broadcast_to(ridge, (count, *ridge.shape))]
-        r = np.linalg.qr(np.concatenate(stacked, axis=1), mode="r")
+        r = np.asarray(np.linalg.qr(np.concatenate(stacked, axis=1), mode="r"))
         best = -np.linalg.solve(r[:, :-1, :-1], r[:, :-1, -1:])
         errors = (system[:, :, :-1] @ best)[:, :, 0] + system[:, :, -1]
         fitted = (cos @ best[:, 1 : tones + 1] + sin @ best[:, tones + 1 : -1])[:, :, 0]

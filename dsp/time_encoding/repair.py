@@ -22,11 +22,12 @@ _CLUSTER = 7  # suspect intervals this close belong together
 _LONGEST_CLUSTER = 22
 _REACH = 7  # pulses on each side of a cluster's middle that may be edited
 _HALF = 18  # pulses on each side in a trial fit
-_FINE_HALF = 28  # and in the fit that places a lost pulse
+_FINE_HALF = 24  # and in the fit that places a lost pulse
 _END = 12  # a fault with fewer pulses than this beyond it is trimmed
 _SHORTLIST = {1: 4, 2: 12}
 _LEAST_JITTER = 1e-10  # in idle intervals, like all the times below
-_MISFIT_RATIO = 4.0  # to the misfit of undamaged runs
+_END_DROPOUT = 6.0
+_MISFIT_RATIO = 3.6  # to the misfit of undamaged runs
 _GOOD_REPAIR = 1e-3
 _GOOD_AS_IS = 1e-2
 _EDIT_PENALTY = 1.7
@@ -80,7 +81,10 @@ def _suspects(times_s: Floats, bandwidth_hz: float) -> tuple[Indices, float]:
     # A very short interval would raise the alarm all along the smoothing window.
     rate = np.minimum(idle_s / intervals_s, 3.0)
     change = np.abs(np.convolve(rate, _BINOMIAL, "valid") - 1)
-    return np.flatnonzero(change > alarm) + 3, idle_s
+    suspect = np.pad(change > alarm, 3)
+    ends = [0, 1, 2, -3, -2, -1]  # beyond the smoothing, where only a dropout harms a decoder
+    suspect[ends] = intervals_s[ends] > _END_DROPOUT * idle_s
+    return np.flatnonzero(suspect), idle_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +115,17 @@ def _trials(edits: int) -> tuple[Floats, list[Indices]]:
     return np.array(places, dtype=float), dropped
 
 
+def _guess_added(times: Floats, share: Floats) -> None:
+    """Move added pulses to where the long and short intervals around them keep alternating."""
+    trial, at = np.nonzero(share == 0.5)
+    a, b, c, d = (times[:, trial, at + step] for step in (-2, -1, 1, 2))
+    times[:, trial, at] = b + (c - b) * (d - c) / (b - a + d - c + 1e-9)
+    trial, at = np.nonzero((share > 0) & (share < 0.5))  # the first of two in one interval
+    a, b, c, d = (times[:, trial, at + step] for step in (-2, -1, 2, 3))
+    between = np.minimum((b - a + d - c) / 2, 0.7 * (c - b))
+    times[:, trial, at], times[:, trial, at + 1] = (b + c - between) / 2, (b + c + between) / 2
+
+
 class _Capture:
     """Times with clusters of suspect pulses, each from `first` to `last`."""
 
@@ -139,7 +154,9 @@ class _Capture:
         for count in range(3):
             for start in range(0, len(pending), 128):
                 self._try(pending[start : start + 128], count, best)
-            unsolved = [k not in best or best[k].misfit > self._expected for k in pending]
+            unsolved = [
+                k not in best or best[k].misfit > self._expected / 2 for k in pending.tolist()
+            ]
             pending = pending[np.array(unsolved, dtype=bool)]
         cures: list[_Edit | None] = [None] * len(short)
         for cluster, edit in best.items():
@@ -190,6 +207,7 @@ class _Capture:
         around = (around_s - self._times_s[middle, None]) / self._idle_s
         left, share = np.floor(places).astype(np.intp) + _HALF, places % 1
         times = around[:, left] + share * np.diff(around)[:, left]
+        _guess_added(times, share)
         used = places >= (self._lowest[clusters] - middle)[:, None, None]
         used &= places <= (self._highest[clusters] - middle)[:, None, None]
 
