@@ -1,6 +1,6 @@
 """Every setting, with its default, limits and help. Forms and `--set` are built from this."""
 
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -116,10 +116,10 @@ class EncodingSettings(_Section):
     )
     repair: bool = _field(True, "Repair pulses", "Put back lost pulses, and take out spurious ones")
     low_level_v: float | None = _field(
-        None, "Lower level (V)", "The comparator's lower level", unset="auto"
+        None, "Lower level (V)", "The comparator's; used if both levels are set", unset="auto"
     )
     high_level_v: float | None = _field(
-        None, "Upper level (V)", "The comparator's upper level", unset="auto"
+        None, "Upper level (V)", "The comparator's; used if both levels are set", unset="auto"
     )
     probe: Literal["u", "y", "z", "s", "m", "d"] | None = _field(
         None,
@@ -186,6 +186,8 @@ class QuantizationSettings(_Section):
 
 
 class SimSettings(_Section):
+    SUBJECT: ClassVar[tuple[str, ...]] = ("work_w",)  # the others describe the link
+
     work_w: float = _field(20.0, "Work load (W)", "The simulated subject's load", ge=0, le=150)
     noise_db: float | None = _field(
         None,
@@ -272,6 +274,4 @@ class Settings(_Section):
             )
         if self.scope.signal_channel == self.scope.link_channel:
             raise ValueError("scope.signal_channel and scope.link_channel must differ")
-        if (self.encoding.low_level_v is None) != (self.encoding.high_level_v is None):
-            raise ValueError("Set both encoding.low_level_v and encoding.high_level_v, or neither")
         return self

@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QFileDialog
 
+from gui.dialogs import ask_folder, ask_save
 from gui.session_window import SessionWindow
 from gui.theme import STATES, Theme
 from gui.widgets import Text, button
@@ -90,22 +90,20 @@ class BenchWindow(SessionWindow):
             self.bench.stop_recording()
             return
         offered = f"bench-{datetime.now():%Y-%m-%d-%H%M%S}.physio"
-        # The dialog itself asks before it names an existing file.
-        name, _ = QFileDialog.getSaveFileName(self, "Record to", offered, "Recordings (*.physio)")
-        if name:
+        if name := ask_save(self, "Record to", offered):
             try:
                 self.bench.record(name, overwrite=True)
-                self._recorded = Path(name)
+                self._recorded = name
             except FileError as error:
                 self.bench.report("error", "recording", str(error))
 
     def _export(self) -> None:
         path = self._recorded
-        if path and (folder := QFileDialog.getExistingDirectory(self, "Export into")):
+        if path and (folder := ask_folder(self, "Export into")):
             self.context.jobs.start(
                 "Export",
                 lambda job: export_csv(
-                    path, Path(folder), progress=job.progress, cancelled=job.cancelled
+                    path, folder, progress=job.progress, cancelled=job.cancelled
                 ),
                 lambda files: self.bench.report(
                     "info", "export", f"{len(files)} files in {folder}"

@@ -1,10 +1,11 @@
 """What every part of one window shares."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 from config import SettingError
-from gui.jobs import Jobs
+from gui.jobs import Job, Jobs
 from gui.theme import Theme
 from gui.timeline import Timeline
 from lab.session import Session
@@ -25,3 +26,7 @@ class Context:
             self.session.report("warning", "settings", str(error))
             return False
         return True
+
+    def save(self, path: Path, write: Callable[[Job], object]) -> None:
+        """Write a file without holding the window up, and say so when it is done."""
+        self.jobs.start("Saving", write, lambda _: self.session.report("info", "saved", str(path)))

@@ -61,6 +61,7 @@ class SettingsForm(QWidget):
 
         if setting.choices:
             combo = QComboBox()
+            combo.setSizeAdjustPolicy(combo.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
             combo.addItems([*filter(None, [setting.unset]), *setting.choices])
             combo.currentTextChanged.connect(change)
             return combo

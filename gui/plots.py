@@ -46,11 +46,18 @@ class Plot(pg.PlotItem):  # type: ignore[misc]
             self.addItem(item)
         return self._paint(item, colour, dashed)
 
-    def line(self, colour: str, label: str = "", vertical: bool = False, at: float = 0.04) -> Any:
-        """A dashed level, which the automatic range ignores."""
+    def line(
+        self,
+        colour: str,
+        label: str = "",
+        vertical: bool = False,
+        at: float = 0.04,
+        in_range: bool = False,
+    ) -> Any:
+        """A dashed level. The automatic range includes it only with `in_range`."""
         options = {"position": at, "anchors": [(0, 1), (0, 1)]}
         item = pg.InfiniteLine(angle=90 if vertical else 0, label=label or None, labelOpts=options)
-        self.addItem(item, ignoreBounds=True)
+        self.addItem(item, ignoreBounds=not in_range)
         return self._paint(item, colour, True)
 
     def band(self, low: float, high: float, colour: str) -> Any:

@@ -6,6 +6,8 @@ from drivers.tektronix import Waveform
 from drivers.ventilators import VentilatorBlock
 from dsp.base import Floats
 
+Figures = dict[str, float | None]
+
 
 @dataclass(frozen=True, eq=False)
 class Stimulus:
@@ -50,7 +52,7 @@ class Result:
 
     time_s: float
     table: str
-    figures: dict[str, float | None]
+    figures: Figures
 
 
 @dataclass(frozen=True)

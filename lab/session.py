@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping
 from typing import Self
 
 from config import Settings
-from lab.blocks import Event
+from lab.blocks import Event, Figures
 from lab.experiments import EXPERIMENTS
-from lab.experiments.base import Experiment, Figures
+from lab.experiments.base import Experiment
 
 _LOG_LEVELS = {"error": logging.ERROR, "alarm": logging.ERROR, "warning": logging.WARNING}
 

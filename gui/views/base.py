@@ -100,7 +100,8 @@ class View(QWidget):
 
     def add_panel(self, title: str, *parts: QWidget) -> None:
         self._panel.addSpacing(4)
-        self._panel.addWidget(Text(self.context.theme, title).sized(1.0))
+        if title:
+            self._panel.addWidget(Text(self.context.theme, title).sized(1.0))
         for part in parts:
             self._panel.addWidget(part)
 

@@ -1,8 +1,30 @@
-"""The time-encoded link: input and reconstruction, their difference, and E over time."""
+"""The time-encoded link: input and reconstruction, the error, the pulses, and the studies."""
 
-from gui.plots import draw
-from gui.views.base import View, shown
-from lab.experiments.encoding import Encoding
+import math
+
+import numpy as np
+from PyQt6.QtWidgets import QWidget
+
+from drivers.tektronix import Waveform
+from gui.dialogs import ask_open
+from gui.plots import Plots, draw
+from gui.views.base import Readout, View, shown
+from gui.views.studies import Studies
+from gui.widgets import button, row
+from lab.bench.bench import Bench
+from lab.experiments.encoding import Encoding, EncodingTraces, limits_of
+
+_PULSES_S = 0.004
+_LEVELS = ("encoding.low_level_v", "encoding.high_level_v")
+_FIGURES = {
+    "SNR": ("snr_db", "{:.1f} dB"),
+    "Effective bits": ("effective_bits", "{:.1f}"),
+    "Gain": ("gain", "{:.4f}"),
+    "Offset": ("offset_v", "{:.2g} V"),
+    "Delay": ("delay_s", "{:.5f} s"),
+    "Bit rate": ("bit_rate_bps", "{:,.0f} bit/s"),
+    "Pulses repaired": ("repaired", "{:.0f}"),
+}
 
 
 class EncodingView(View):
@@ -10,6 +32,70 @@ class EncodingView(View):
     title = "Time encoding"
 
     def build(self) -> None:
+        self._build_plots()
+        self.bounds = Readout(self.context.theme)
+        self.add_panel("Last capture", self.readout)
+        self.add_settings(
+            "Decoder",
+            *(f"encoding.{key}" for key in ("method", "clock_hz", "repair", "calibrate", "probe")),
+            *_LEVELS,
+        )
+        self.add_settings(
+            "Link",
+            *(f"sim.{key}" for key in ("noise_db", "crosstalk_hz", "noise_bandwidth_hz")),
+            *(f"sim.{key}" for key in ("contact", "sensors", "selected_sensor")),
+        )
+        self.add_settings(
+            "Encoder", *(f"encoding.{key}" for key in ("bandwidth_hz", "b", "delta", "kappa_s"))
+        )
+        self.add_panel("Bounds", self.bounds)
+        self.add_settings("Signal", "signal.")
+        sources = QWidget()
+        sources.setLayout(
+            row(
+                button("Bundled", lambda: self.context.apply({"signal.source": "bundled"})),
+                button("Tones", lambda: self.context.apply({"signal.source": "tones"})),
+                button("File…", self._choose_file),
+            )
+        )
+        self.add_panel("", sources)
+        self.add_settings(
+            "Simulated circuit",
+            *(f"sim.{key}" for key in ("tolerance_pct", "offset_v", "gain_error_pct", "delay_s")),
+        )
+        self.studies = None
+        if isinstance(self.context.session, Bench):
+            self.studies = Studies(self.context, self.context.session)
+            self.pages.addTab(self.studies, "Studies")
+
+    def refresh(self) -> None:
+        super().refresh()
+        experiment, timeline = self.context.session.experiments[self.name], self.context.timeline
+        assert isinstance(experiment, Encoding)
+        draw(self.trend, *experiment.trend.between(timeline.start_s - 2, timeline.end_s + 2))
+        self.floor.setVisible(experiment.floor_db is not None)
+        self.floor.setValue(experiment.floor_db or 0)
+        latest = experiment.latest or {}
+        self.readout.put({t: shown(latest.get(key), form) for t, (key, form) in _FIGURES.items()})
+        limits = limits_of(self.context.session.settings)
+        longest = f"{limits.longest_s * 1e3:.3g}" if math.isfinite(limits.longest_s) else "∞"
+        self.bounds.put(
+            {
+                "Recoverable": "✔ yes" if limits.recoverable else "✖ no",
+                "κδ over its limit": f"{limits.usage:.2f}",
+                "Intervals": f"{limits.shortest_s * 1e3:.3g} to {longest} ms",
+                "Idle frequency": f"{limits.idle_hz:.2f} Hz",
+            }
+        )
+        if self.is_new(traces := experiment.traces) and traces:
+            self._draw(traces, experiment.probed)
+        if self.studies:
+            self.studies.refresh()
+
+    def warning(self) -> str:
+        return limits_of(self.context.session.settings).advice
+
+    def _build_plots(self) -> None:
         signal = self.plots.add(0, "Time in the capture (s)", "Signal (V)", span=2)
         error = self.plots.add(1, "Time in the capture (s)", "Error (µV)")
         trend = self.plots.add_scrolling(1, "E (dB re 1 V²)", column=1)
@@ -18,23 +104,49 @@ class EncodingView(View):
         self.output = signal.curve("blue", "Reconstruction", dashed=True)
         self.error = error.curve("purple")
         self.trend = trend.curve("blue", symbol="o")
-        self.add_panel("Figures", self.readout)
-        self.add_settings("Encoder", "encoding.")
-        self.add_settings("Signal", "signal.")
+        self.floor = trend.line("green", "Set-up's floor {value:.1f} dB", in_range=True)
 
-    def refresh(self) -> None:
-        super().refresh()
-        experiment, timeline = self.context.session.experiments[self.name], self.context.timeline
-        assert isinstance(experiment, Encoding)
-        draw(self.trend, *experiment.trend.between(timeline.start_s - 2, timeline.end_s + 2))
-        figures = experiment.summary()
-        self.readout.put({"SNR": shown(figures["snr_db"], "{:.1f} dB")})
-        if not self.is_new(traces := experiment.traces):
-            return
-        if traces is None:
+        nodes = Plots(self.context.theme)
+        pulses = nodes.add(0, "Time in the capture (ms)", "Demodulator d (V)")
+        self._probe_plot = nodes.add(1, "", "")
+        self.pulses, self.probe = pulses.curve("blue"), self._probe_plot.curve("purple")
+        self.levels = [
+            pulses.line("orange", f"{name} level {{value:.3f}} V (drag)", at=at)
+            for name, at in (("Lower", 0.02), ("Upper", 0.3))
+        ]
+        for line in self.levels:
+            line.setMovable(True)
+            line.sigPositionChangeFinished.connect(self._levels_dragged)
+        self.pages.addTab(nodes, "Pulses and probe")
+
+    def _draw(self, traces: EncodingTraces, probed: tuple[str, Waveform] | None) -> None:
+        if traces.fit is None or traces.time_s is None:
             for curve in (self.input, self.output, self.error):
                 draw(curve)
-            return
-        draw(self.input, traces.time_s, traces.input_v)
-        draw(self.output, traces.time_s, traces.output_v)
-        draw(self.error, traces.time_s, traces.error_v * 1e6)
+        else:
+            draw(self.input, traces.time_s, traces.fit.fitted_v)
+            draw(self.output, traces.time_s, traces.fit.signal_v)
+            draw(self.error, traces.time_s, traces.fit.error_v * 1e6)
+        draw(self.pulses, *_start_of(traces.pulses))
+        for line, level_v in zip(self.levels, traces.levels_v or (), strict=False):
+            if not any(each.moving for each in self.levels):
+                line.setValue(level_v)
+        if probed and self.context.session.settings.encoding.probe:
+            self._probe_plot.set_labels("Time in the capture (ms)", f"Node {probed[0]} (V)")
+            draw(self.probe, *_start_of(probed[1]), bins=10_000)
+        else:
+            self._probe_plot.set_labels("Choose a node under “Probe on node”", "Probe (V)")
+            draw(self.probe)
+
+    def _levels_dragged(self) -> None:
+        levels_v = sorted(round(float(line.value()), 4) for line in self.levels)
+        self.context.apply(dict(zip(_LEVELS, levels_v, strict=True)))
+
+    def _choose_file(self) -> None:
+        if path := ask_open(self, "Play a signal from"):
+            self.context.apply({"signal.source": str(path), "signal.channel": None})
+
+
+def _start_of(wave: Waveform) -> tuple[np.ndarray, np.ndarray]:
+    volts = wave.volts[: round(_PULSES_S / wave.dt_s)]
+    return 1e3 * (wave.t0_s + wave.dt_s * np.arange(len(volts))), volts

@@ -50,7 +50,11 @@ class Lane(ABC):
         for experiment in self.active:
             self._record(experiment.step(block, settings))
 
-    def wanted(self) -> list[Experiment]:
+    def outdated(self) -> bool:
+        """Whether the step under way is for experiments, or a summary, that have since changed."""
+        return self._wanted() != self.active or self._epoch != self.bench.epoch
+
+    def _wanted(self) -> list[Experiment]:
         running = () if self.bench.closing else self.bench.running
         experiments = [self.bench.experiments[name] for name in running]
         return [each for each in experiments if self.instrument in each.instruments]
@@ -74,7 +78,7 @@ class Lane(ABC):
 
     def _follow(self) -> None:
         """Catch up with the bench: which experiments run, and into which recording."""
-        was, self.active = self.active, self.wanted()
+        was, self.active = self.active, self._wanted()
         for experiment in was:
             if experiment not in self.active:
                 self._record(experiment.shutdown())

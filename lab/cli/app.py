@@ -11,7 +11,7 @@ from pathlib import Path
 import typer
 
 from config import SettingError, Settings, load_settings
-from lab.cli import bench_commands, recording_commands
+from lab.cli import bench_commands, file_commands, recording_commands
 from lab.cli.options import Profile, Set
 from lab.cli.output import say
 from lab.errors import EXPECTED
@@ -21,6 +21,8 @@ OpenWindow = Callable[[Settings, Path | None], int]
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "run": bench_commands.run,
+    "sweep": bench_commands.sweep,
+    "decode": file_commands.decode,
     "export": recording_commands.export,
     "check": bench_commands.check,
     "simulate": bench_commands.simulate,
@@ -78,7 +80,8 @@ def _build(open_window: OpenWindow) -> typer.Typer:
         bench_commands.run_headless(settings)
 
     for name, command in COMMANDS.items():
-        app.command(name)(command)
+        # A sweep's values may be negative, and so look like options.
+        app.command(name, context_settings={"ignore_unknown_options": name == "sweep"})(command)
     return app
 
 

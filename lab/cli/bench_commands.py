@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
-from config import SettingError, Settings, describe, load_settings, value_of
-from lab.cli.options import Fast, Force, Json, Profile, Seed, Set
-from lab.cli.output import emit, require_free, say, show_table
+from config import SettingError, Settings, describe, load_settings, value_of, with_values
+from lab.cli.options import Fast, Force, Json, OutCsv, Profile, Seed, Set
+from lab.cli.output import emit, progress_bar, require_free, say, show_table
 
 Seconds = Annotated[float, typer.Option(help="How long to run, in bench time.")]
 
@@ -60,6 +60,48 @@ def run_headless(
     figures = bench.summary()
     emit({n: figures[n] | {"simulated": bench.is_simulated(n)} for n in figures}, as_json)
     if failed:
+        raise typer.Exit(1)
+
+
+def sweep(
+    experiment: str,
+    key: str,
+    values: Annotated[list[str], typer.Argument(metavar="VALUE...")],
+    out: OutCsv = None,
+    seconds: Annotated[float | None, typer.Option(help="Bench time for each value.")] = None,
+    fast: Annotated[bool, typer.Option("--fast", help="A simulated sweep always is.")] = False,
+    seed: Seed = 0,
+    force: Force = False,
+    profile: Profile = None,
+    set_: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Run an experiment once for each value of a setting, and give a row for each."""
+    from lab import sweep as sweeps
+    from lab.bench.bench import all_simulated, check_experiments
+    from lab.cli.monitor import Monitor, open_bench
+
+    settings = load_settings(profile, set_ or ())
+    require_duration(1.0 if seconds is None else seconds)
+    sweeps.checked_values(settings, key, values)
+    require_free(out, force)
+    settings = with_values(settings, {key: values[0]})
+    fast = all_simulated(settings, check_experiments([experiment]))
+    bench, names = open_bench(settings, [experiment], fast, seed)
+    monitor, rows = Monitor(bench), []
+    with bench, progress_bar("Sweeping") as progress, contextlib.suppress(KeyboardInterrupt):
+        bench.start(names)
+        for row in sweeps.sweep(bench, experiment, key, values, seconds, progress):
+            rows.append(row)
+            monitor.print_events()
+            if out:  # after each row, so that an interrupted sweep keeps what it measured
+                sweeps.write_rows(out, rows, settings)
+    if as_json:
+        emit({"experiment": experiment, "key": key, "rows": rows}, as_json)
+    elif rows:
+        show_table(rows)
+    lost = any(station.failed for station in bench.rack.stations.values())
+    if lost or len(rows) < len(values) or all(row["problem"] for row in rows):
         raise typer.Exit(1)
 
 

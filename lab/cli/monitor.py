@@ -57,7 +57,7 @@ class Monitor:
         self.print_events()
         bench = self._bench
         lost = any(station.failed for station in bench.rack.stations.values())
-        return self._failed or lost or any(bench.experiments[n].problem for n in bench.running)
+        return self._failed or lost or any(bench.experiments[n].failure for n in bench.running)
 
     def _print_figures(self) -> None:
         if time.monotonic() - self._printed_s < 0.8:

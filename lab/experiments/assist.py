@@ -9,8 +9,8 @@ import numpy as np
 
 from config import Settings
 from dsp.breathing import Breaths, BreathStream, assistance_ratio, summarise_breaths
-from lab.blocks import Block, Breathing, Result
-from lab.experiments.base import Experiment, Figures, Reading
+from lab.blocks import Block, Breathing, Figures, Result
+from lab.experiments.base import Experiment, Reading
 from lab.ring import Ring
 
 _HISTORY_SAMPLES = 150_000  # ten minutes of the interface box
@@ -20,6 +20,8 @@ _EARLY_SAMPLES = 25
 class Assist(Experiment):
     name = "assist"
     title = "Assistance ratio"
+    headline = "breaths"
+    sweep_s = 30.0
     form = "{:.2f}"
     instruments = ("ventilator",)
 

@@ -7,10 +7,8 @@ from dataclasses import dataclass
 
 from config import Settings
 from dsp.base import SignalError
-from lab.blocks import Block, Capture, Result, Stimulus
+from lab.blocks import Block, Capture, Figures, Result, Stimulus
 from lab.ring import Ring
-
-Figures = dict[str, float | None]
 
 
 @dataclass(frozen=True)
@@ -36,9 +34,11 @@ class Request:
 
 class Experiment(ABC):
     name: str
-    title: str  # of the headline figure
-    form: str  # its format, with the unit
+    title: str  # of the figure in its readings
+    form: str  # that figure's format, with the unit
+    headline: str  # the field of `summary` that a run must give
     instruments: tuple[str, ...]
+    sweep_s = 4.0  # how long a sweep stays at each value
 
     def __init__(self, report: Callable[[str, str], None]) -> None:
         self.report = report
@@ -47,6 +47,7 @@ class Experiment(ABC):
         self.data_s = -math.inf  # when the last block came
         self.stale_after_s = 1.5
         self.problem = ""
+        self._shown_s = -math.inf
         self.start()
 
     @abstractmethod
@@ -65,9 +66,15 @@ class Experiment(ABC):
     def summary(self) -> Figures:
         """The figures of everything since `start`."""
 
+    @property
+    def failure(self) -> str:
+        """Why there has been no figure since `start`; empty if there is one, or no known cause."""
+        return "" if self.summary()[self.headline] else self.problem
+
     def show(self, reading: Reading) -> None:
         self.reading, self.problem = reading, ""
-        self.trend.append(reading.time_s, math.nan if reading.value is None else reading.value)
+        self._shown_s = max(self._shown_s, reading.time_s)
+        self.trend.append(self._shown_s, math.nan if reading.value is None else reading.value)
 
     def fail(self, time_s: float, cause: str) -> None:
         """Show no figure, and say why: once, however long it lasts."""
@@ -84,6 +91,7 @@ class ScopeExperiment(Experiment):
 
     instruments = ("generator", "scope")
     plays: str
+    interfered = False  # whether noise and the neighbour are played for it
     _stimulus: Stimulus | None = None
 
     @abstractmethod
@@ -91,7 +99,7 @@ class ScopeExperiment(Experiment):
         """The same object for as long as the settings that shape it stay the same."""
 
     @abstractmethod
-    def request(self, settings: Settings) -> Request: ...
+    def requests(self, settings: Settings) -> list[Request]: ...
 
     @abstractmethod
     def analyse(self, capture: Capture, stimulus: Stimulus, settings: Settings) -> list[Result]: ...
@@ -102,11 +110,12 @@ class ScopeExperiment(Experiment):
         if not (isinstance(block, Capture) and self.name in block.experiments and self._stimulus):
             return []
         length_s = max(len(wave.codes) * wave.dt_s for wave in block.waveforms.values())
-        self.data_s, self.stale_after_s = block.time_s + length_s, length_s + 1.3
+        self.data_s = block.time_s + length_s
+        self.stale_after_s = sum(each.duration_s for each in self.requests(settings)) + 1.3
         try:
             return self.analyse(block, self._stimulus, settings)
         except SignalError as error:
-            self.fail(block.time_s, str(error))
+            self.fail(self.data_s, str(error))
             return []
 
 

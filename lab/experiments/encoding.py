@@ -1,74 +1,127 @@
 """Reconstruction error: time the link's pulses, decode them, and fit the result to the input."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 
 from config import Settings
-from dsp.base import Floats
-from dsp.time_encoding import decode, fit_reference, time_pulses
-from lab.blocks import Capture, Result, Stimulus
-from lab.experiments.base import Figures, Reading, Request, ScopeExperiment, plain_request
+from drivers.tektronix import Waveform
+from dsp.base import Floats, SignalError
+from dsp.filters import band_limit
+from dsp.time_encoding import EncoderLimits, Fit, encoder_limits, fit_reference
+from lab.blocks import Capture, Figures, Result, Stimulus
+from lab.decoding import decode_times, link_figures, time_capture
+from lab.experiments.base import Reading, Request, ScopeExperiment, plain_request, signal_range_v
 from lab.signals import periodic_stimulus, reference_of
 
 GOOD_DB = -63.8  # the worst error published for a working link
+_COUNTS = ("transitions", "repaired", "lost", "spurious", "gaps")
+_PROBE_RATE_HZ, _PROBE_S = 5e6, 0.004  # enough to see the carrier, and a few pulses
 
 
 @dataclass(frozen=True, eq=False)
 class EncodingTraces:
-    time_s: Floats
-    input_v: Floats
-    output_v: Floats
-    error_v: Floats
+    """What the last capture gave, as far as its analysis came."""
+
+    pulses: Waveform
+    levels_v: tuple[float, float] | None = None
+    time_s: Floats | None = None
+    fit: Fit | None = None
+
+
+def limits_of(settings: Settings) -> EncoderLimits:
+    it = settings.encoding
+    return encoder_limits(it.b, it.delta, it.kappa_s, settings.signal.peak_v, it.bandwidth_hz)
 
 
 class Encoding(ScopeExperiment):
     name = "encoding"
     title = "Reconstruction error"
+    headline = "error_db"
     form = "{:.1f} dB"
     plays = "signal"
+    interfered = True
     traces: EncodingTraces | None = None
+    probed: tuple[str, Waveform] | None = None
+    latest: Figures | None = None
+    floor_db: float | None = None
+    _advice = ""
 
     def start(self) -> None:
-        self._captures = self._transitions = 0
-        self._error_v2 = self._signal_v2 = self._bit_rate_bps = 0.0
+        self._sums: defaultdict[str, float] = defaultdict(int)
 
     def stimulus(self, settings: Settings) -> Stimulus:
         return periodic_stimulus(settings.signal, settings.encoding.bandwidth_hz)
 
-    def request(self, settings: Settings) -> Request:
-        return plain_request(settings, {"d": None})
+    def requests(self, settings: Settings) -> list[Request]:
+        node, u_range_v = settings.encoding.probe, signal_range_v(settings)
+        direct = {"u": u_range_v} if settings.encoding.calibrate else {}
+        link = plain_request(settings, {"d": None, **direct})
+        if node is None:
+            return [link]
+        probe = {f"probe_{node}": u_range_v if node == "u" else None}
+        return [link, Request(probe, "sample", _PROBE_RATE_HZ, _PROBE_S)]
 
     def analyse(self, capture: Capture, stimulus: Stimulus, settings: Settings) -> list[Result]:
-        encoding, wave = settings.encoding, capture.waveforms["d"]
-        self.traces = None
-        timing = time_pulses(wave.volts, wave.t0_s, wave.dt_s, encoding.bench_clock_hz)
-        decoded = decode(timing.times_s, encoding.b, encoding.bandwidth_hz)
-        fit = fit_reference(decoded.time_s, decoded.signal_v, reference_of(stimulus))
-        sign = math.copysign(1, fit.gain)
-        self.traces = EncodingTraces(
-            decoded.time_s, sign * fit.fitted_v, sign * decoded.signal_v, sign * fit.error_v
-        )
-        self._captures += 1
-        self._transitions += len(timing.times_s)
-        self._error_v2 += 10 ** (fit.error_db / 10)
-        self._signal_v2 += 10 ** ((fit.error_db + fit.snr_db) / 10)
-        self._bit_rate_bps += timing.bit_rate_bps or 0.0
-        detail = f"SNR {fit.snr_db:.1f} dB"
-        self.show(Reading(capture.time_s, fit.error_db, fit.error_db <= GOOD_DB, detail))
-        figures: Figures = {
-            "error_db": fit.error_db,
-            "snr_db": fit.snr_db,
-            "transitions": len(timing.times_s),
-            "bit_rate_bps": timing.bit_rate_bps,
-        }
-        return [Result(capture.time_s, self.name, figures)]
+        if "d" not in capture.waveforms:
+            name, wave = next(iter(capture.waveforms.items()))
+            self.probed = name.removeprefix("probe_"), wave
+            return []
+        if (advice := limits_of(settings).advice) not in ("", self._advice):
+            self.report("warning", advice)
+        self._advice = advice
+        self._sums["captures"] += 1
+        if settings.encoding.calibrate and "u" in capture.waveforms:
+            self._calibrate(capture.waveforms["u"], stimulus)
+        self.latest = figures = self._decode(capture.waveforms["d"], stimulus, settings)
+        return [Result(capture.time_s, self.name, figures | {"floor_db": self.floor_db})]
 
     def summary(self) -> Figures:
-        count = self._captures
+        """Powers are averaged over the captures that gave an error figure; counts are summed."""
+        sums = self._sums.copy()
+        fits = sums["fits"]
+        snr_db = 10 * math.log10(sums["signal_v2"] / sums["error_v2"]) if fits else None
         return {
-            "error_db": 10 * math.log10(self._error_v2 / count) if count else None,
-            "snr_db": 10 * math.log10(self._signal_v2 / self._error_v2) if count else None,
-            "transitions": self._transitions,
-            "repaired": 0,
-            "bit_rate_bps": self._bit_rate_bps / count if count else None,
+            "error_db": 10 * math.log10(sums["error_v2"] / fits) if fits else None,
+            "snr_db": snr_db,
+            "effective_bits": None if snr_db is None else (snr_db - 1.76) / 6.02,
+            "gain": sums["gain"] / fits if fits else None,
+            **{name: sums[name] for name in _COUNTS},
+            "bit_rate_bps": sums["bit_rate_bps"] / fits if fits else None,
+            "floor_db": self.floor_db,
+            "captures": sums["captures"],
+            "failed_captures": sums["captures"] - fits,
         }
+
+    def _decode(self, wave: Waveform, stimulus: Stimulus, settings: Settings) -> Figures:
+        chosen, levels_v = settings.encoding, None
+        try:
+            timing = time_capture(wave.volts, wave.t0_s, wave.dt_s, chosen, chosen.bench_clock_hz)
+            levels_v = timing.levels_v
+            decoded = decode_times(timing.times_s, chosen)
+            fit = fit_reference(decoded.time_s, decoded.signal_v, reference_of(stimulus))
+        except SignalError:
+            self.traces, self.latest = EncodingTraces(wave, levels_v), None
+            raise
+        self.traces = EncodingTraces(wave, levels_v, decoded.time_s, fit)
+        figures = link_figures(len(timing.times_s), timing.bit_rate_bps, decoded, fit)
+        for name in (*_COUNTS, "gain", "bit_rate_bps"):
+            self._sums[name] += figures[name] or 0
+        self._sums["error_v2"] += 10 ** (fit.error_db / 10)
+        self._sums["signal_v2"] += 10 ** ((fit.error_db + fit.snr_db) / 10)
+        self._sums["fits"] += 1
+        detail = f"SNR {fit.snr_db:.1f} dB"
+        if decoded.repaired or decoded.gaps:
+            detail += f"; {decoded.repaired} repaired, {len(decoded.gaps)} gaps"
+        good = fit.error_db <= GOOD_DB and not decoded.gaps
+        self.show(Reading(self.data_s, fit.error_db, good, detail))
+        return figures
+
+    def _calibrate(self, wave: Waveform, stimulus: Stimulus) -> None:
+        """The error of the generator and the scope alone, with no encoder between them."""
+        direct = band_limit(wave.volts, wave.t0_s, wave.dt_s, stimulus.bandwidth_hz)
+        self._sums["floor_v2"] += 10 ** (
+            fit_reference(*direct, reference_of(stimulus)).error_db / 10
+        )
+        self._sums["floors"] += 1
+        self.floor_db = 10 * math.log10(self._sums["floor_v2"] / self._sums["floors"])

@@ -9,9 +9,8 @@ from dsp.base import Floats, SignalError
 from dsp.filters import band_limit
 from dsp.quantization import baseline_gain, make_quantizer, measure_error
 from dsp.time_encoding import fit_reference
-from lab.blocks import Capture, Result, Stimulus
+from lab.blocks import Capture, Figures, Result, Stimulus
 from lab.experiments.base import (
-    Figures,
     Reading,
     Request,
     ScopeExperiment,
@@ -59,6 +58,7 @@ class Period:
 class Quantization(ScopeExperiment):
     name = "quantization"
     title = "Quantization error"
+    headline = "rms_pct_fs"
     form = "{:.3g} % FS"
     plays = "signal"
     traces: QuantizationTraces | None = None
@@ -70,8 +70,8 @@ class Quantization(ScopeExperiment):
     def stimulus(self, settings: Settings) -> Stimulus:
         return periodic_stimulus(settings.signal, settings.encoding.bandwidth_hz)
 
-    def request(self, settings: Settings) -> Request:
-        return plain_request(settings, {"u": signal_range_v(settings)})
+    def requests(self, settings: Settings) -> list[Request]:
+        return [plain_request(settings, {"u": signal_range_v(settings)})]
 
     def analyse(self, capture: Capture, stimulus: Stimulus, settings: Settings) -> list[Result]:
         if self._period is None or self._period.stimulus is not stimulus:
@@ -89,7 +89,7 @@ class Quantization(ScopeExperiment):
         self._figures = asdict(error)
         detail = f"RMS; peak {error.peak_pct_fs:.3g} %; limit {chosen.requirement_pct:g} %"
         good = error.rms_pct_fs <= chosen.requirement_pct
-        self.show(Reading(capture.time_s, error.rms_pct_fs, good, detail))
+        self.show(Reading(self.data_s, error.rms_pct_fs, good, detail))
         return [Result(capture.time_s, self.name, self._figures)]
 
     def summary(self) -> Figures:

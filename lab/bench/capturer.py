@@ -1,0 +1,125 @@
+"""Gets captures from the scope: sets it up, finds ranges, arms it, waits and fetches."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from config import Settings
+from drivers.errors import InstrumentError
+from drivers.tektronix import Scope, Waveform
+from drivers.tektronix.scope import CHANNELS
+from lab.bench.ranging import WIDEST, Range, better_range
+from lab.bench.station import Station
+from lab.experiments.base import Request
+
+_GLANCE_S = 0.04  # a capture this long is enough to choose a range
+_GLANCES = 4
+_TRIGGER_PATIENCE_S = 3.0
+
+
+class Capturer:
+    """`sleep` may raise, to give a capture up."""
+
+    def __init__(
+        self, scope: Station[Scope], now: Callable[[], float], sleep: Callable[[float], None]
+    ) -> None:
+        self._scope, self._now, self._sleep = scope, now, sleep
+        self._set_for: object = None
+        self._ranges: dict[str, Range] = {}
+        self._armed_s: float | None = None
+
+    def forget(self) -> None:
+        """The signals have changed, or someone else has used the scope."""
+        self._set_for = self._armed_s = None
+        self._ranges = {}
+
+    def discard(self) -> None:
+        """Don't use the capture that is under way."""
+        self._armed_s = None
+
+    def capture(
+        self, request: Request, settings: Settings, period_s: float = 0.0, again: bool = False
+    ) -> tuple[float, dict[str, Waveform]]:
+        """When it was armed, and its waveforms. With `again`, the next one starts at once."""
+        channels = _channels(request, settings)
+        self._scope.require()
+        wanted = request, channels, self._scope.connections
+        if wanted != self._set_for:
+            self._set_for = self._armed_s = None
+            self._find_ranges(request, channels)
+            self._scope.call(lambda scope: self._set_up(scope, request, channels))
+            self._set_for = wanted
+        armed_s, self._armed_s = self._armed_s or self._arm(), None
+        waveforms = self._collect(request, channels, armed_s, period_s)
+        self._adjust(request, channels, waveforms)
+        if again:
+            self._armed_s = self._arm()
+        return armed_s, waveforms
+
+    def _find_ranges(self, request: Request, channels: dict[str, int]) -> None:
+        unknown = [n for n, volts in request.ranges_v.items() if not (volts or n in self._ranges)]
+        self._ranges |= {n: Range(volts, 0.0) for n, volts in request.ranges_v.items() if volts}
+        if not unknown:
+            return
+        self._ranges |= dict.fromkeys(unknown, WIDEST)
+        glance = replace(request, duration_s=min(request.duration_s, _GLANCE_S), triggered=False)
+        try:
+            self._scope.call(lambda scope: self._set_up(scope, glance, channels))
+            for _ in range(_GLANCES):
+                waveforms = self._collect(glance, channels, self._arm(), 0.0)
+                if not self._adjust(glance, channels, waveforms):
+                    break
+        except BaseException:
+            self.forget()
+            raise
+
+    def _set_ranges(self, scope: Scope, channels: dict[str, int]) -> None:
+        for node, channel in channels.items():
+            scope.set_channel(channel, *self._ranges[node])
+
+    def _set_up(self, scope: Scope, request: Request, channels: dict[str, int]) -> None:
+        self._set_ranges(scope, channels)
+        for channel in set(CHANNELS) - set(channels.values()):
+            scope.set_channel_off(channel)
+        scope.set_acquisition(request.acquisition)
+        scope.set_timebase(request.rate_hz, request.duration_s)
+        scope.set_trigger("AUX" if request.triggered else None, 1.0)
+
+    def _adjust(
+        self, request: Request, channels: dict[str, int], waveforms: dict[str, Waveform]
+    ) -> bool:
+        """Fit the automatic ranges to these waveforms. Returns whether any changed."""
+        changes = {
+            node: better
+            for node, volts in request.ranges_v.items()
+            if volts is None and (better := better_range(waveforms[node], self._ranges[node]))
+        }
+        if changes:
+            self._ranges |= changes
+            self._scope.call(lambda scope: self._set_ranges(scope, channels))
+        return bool(changes)
+
+    def _arm(self) -> float:
+        self._scope.call(Scope.arm)
+        return self._now()
+
+    def _collect(
+        self, request: Request, channels: dict[str, int], armed_s: float, period_s: float
+    ) -> dict[str, Waveform]:
+        while True:
+            left_s = armed_s + request.duration_s - self._now()
+            if left_s < 1e-6 and self._scope.call(Scope.done):
+                break
+            if -left_s > period_s + _TRIGGER_PATIENCE_S:
+                self._set_for = None
+                raise InstrumentError(
+                    "The scope did not trigger. Check the cable from the generator's trigger "
+                    "output to the scope's AUX input."
+                )
+            self._sleep(min(left_s, 0.1) if left_s >= 1e-6 else 0.02)
+        return self._scope.call(lambda scope: {n: scope.fetch(c) for n, c in channels.items()})
+
+
+def _channels(request: Request, settings: Settings) -> dict[str, int]:
+    scope = settings.scope
+    wiring = {"u": scope.signal_channel, "d": scope.link_channel, "rx": scope.receiver_channel}
+    return {node: wiring.get(node, scope.probe_channel) for node in request.ranges_v}

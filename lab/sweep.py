@@ -1,0 +1,93 @@
+"""One run for each value of a setting, and the published studies that are such sweeps."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from config import Settings, value_of, with_values
+from lab.bench.bench import Bench
+from lab.errors import Cancelled
+from lab.tables import write_csv
+
+Row = dict[str, Any]
+_SLICE_S = 0.5
+
+
+@dataclass(frozen=True)
+class Study:
+    title: str
+    key: str
+    values: tuple[float | None, ...]
+    axis: str
+    logarithmic: bool = False
+    published_db: Mapping[float, float] = field(default_factory=dict)
+
+
+# Published figures are from Káldy, Lazar, Simonyi and Tóth, measured on hardware.
+NEIGHBOUR_PENALTY_DB = 12.0  # over a clean link, at best
+STUDIES = {
+    "clock": Study(
+        "Error and bit rate against clock",
+        "encoding.clock_hz",
+        (1e5, 3e5, 1e6, 2e6, 1e7, 3e7, 1e8, 1e9),
+        "Clock (Hz)",
+        logarithmic=True,
+    ),
+    "neighbour": Study(
+        "Error against the neighbour's carrier",
+        "sim.crosstalk_hz",
+        (None, 2e5, 2.5e5, 2.9e5, 3.2e5, 3.9e5, 4.2e5, 4.6e5, 5.2e5, 6e5),
+        "Neighbour's carrier (Hz)",
+    ),
+    "noise": Study(
+        "Error against noise",
+        "sim.noise_db",
+        (-20, -6, 0, 6),
+        "Noise against the modulator's power (dB)",
+        published_db={-20: -73.2, -6: -72.0, 0: -69.1, 6: -63.8},
+    ),
+}
+
+
+def checked_values(settings: Settings, key: str, values: Sequence[object]) -> list[object]:
+    """The values as the setting takes them. A wrong one is refused before anything runs."""
+    return [value_of(with_values(settings, {key: value}), key) for value in values]
+
+
+def sweep(
+    bench: Bench,
+    experiment: str,
+    key: str,
+    values: Sequence[object],
+    seconds: float | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+    cancelled: Callable[[], bool] = lambda: False,
+) -> Iterator[Row]:
+    """A row of figures for each value. The experiment must be running on `bench`."""
+    values, before = checked_values(bench.settings, key, values), value_of(bench.settings, key)
+    seconds = seconds or bench.experiments[experiment].sweep_s
+    published = next((it.published_db for it in STUDIES.values() if it.key == key), {})
+    slices = max(1, round(seconds / _SLICE_S))
+    try:
+        for index, value in enumerate(values):
+            bench.apply({key: value})
+            bench.restart_summary()
+            for done in range(slices):
+                if cancelled() or bench.closing or experiment not in bench.running:
+                    raise Cancelled
+                bench.wait(seconds / slices)
+                progress((index + (done + 1) / slices) / len(values))
+            row: Row = {key: value, **bench.experiments[experiment].summary()}
+            if published and experiment == "encoding":
+                row["published_error_db"] = published.get(value)  # type: ignore[call-overload]
+            problem = bench.experiments[experiment].failure
+            yield row | {"simulated": bench.is_simulated(experiment), "problem": problem}
+    finally:
+        if not key.startswith("assist."):  # assistance never comes back without the user
+            bench.apply({key: before})
+
+
+def write_rows(path: Path, rows: Sequence[Row], settings: Settings) -> None:
+    columns = {name: [row[name] for row in rows] for name in rows[0]}
+    write_csv(path, columns, metadata={"settings": settings.model_dump()})

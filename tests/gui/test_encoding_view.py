@@ -1,0 +1,35 @@
+import numpy as np
+from PyQt6.QtCore import QPoint, QPointF, Qt
+
+
+def test_levels_can_be_dragged_and_a_broken_condition_is_explained(user):
+    view = user.open("encoding")
+    view.pages.setCurrentIndex(1)
+    user.wait(1.5)
+    user.qtbot.wait(30)
+    line, plots = view.levels[1], view.pages.currentWidget()
+    before = line.value()
+    at = plots.mapFromScene(line.getViewBox().mapViewToScene(QPointF(3.9, before)))
+    user.qtbot.mouseMove(plots.viewport(), at)
+    user.qtbot.mousePress(plots.viewport(), Qt.MouseButton.LeftButton, pos=at)
+    for step in (8, 16):
+        user.qtbot.wait(20)
+        user.qtbot.mouseMove(plots.viewport(), at - QPoint(0, step))
+    user.qtbot.mouseRelease(plots.viewport(), Qt.MouseButton.LeftButton, pos=at - QPoint(0, 16))
+    assert user.session.settings.encoding.high_level_v > before + 0.03
+
+    user.enter("encoding.kappa_s", "0.002")
+    user.wait(0.1)
+    assert "encoding.kappa_s" in view.message.text()
+    assert view.bounds.values["Recoverable"].text().endswith("no")
+
+
+def test_a_study_runs_with_one_click(user):
+    view = user.open("encoding")
+    view.pages.setCurrentWidget(view.studies)
+    user.click(view.studies.buttons["noise"])
+    user.until(lambda: not user.window.context.jobs.busy)
+    user.window.refresh()
+    assert view.studies.published.getData()[1].tolist() == [-73.2, -72, -69.1, -63.8]
+    assert np.all(view.studies.ours.getData()[1] <= view.studies.published.getData()[1])
+    assert "simulated" in view.studies.caption.text()

@@ -1,0 +1,75 @@
+"""The link's faults and studies, through the generator's second output and the scope."""
+
+import numpy as np
+import pytest
+
+from lab.errors import Cancelled
+from lab.sweep import STUDIES, sweep
+
+
+def test_noise_raises_the_error_but_not_above_the_published_figures(measure):
+    measure("encoding", 0.1)
+    study = STUDIES["noise"]
+    rows = list(sweep(measure.bench, "encoding", study.key, study.values, seconds=2))
+    errors_db = [row["error_db"] for row in rows]
+    assert [row["published_error_db"] for row in rows] == [-73.2, -72, -69.1, -63.8]
+    assert all(row["error_db"] <= row["published_error_db"] for row in rows)
+    assert errors_db == sorted(errors_db)
+    # Where noise dominates, timing jitter is proportional to it.
+    assert errors_db[3] - errors_db[2] == pytest.approx(6, abs=1.5)
+    assert measure.bench.settings.sim.noise_db is None
+
+
+def test_a_near_neighbour_does_more_harm_than_a_far_one(measure):
+    near, far = (measure("encoding", 2, {"sim.crosstalk_hz": hz}) for hz in (390e3, 600e3))
+    assert near["error_db"] > far["error_db"] + 10
+
+
+def test_a_cancelled_sweep_puts_the_setting_back(measure):
+    measure("encoding", 0.1)
+    with pytest.raises(Cancelled):
+        list(sweep(measure.bench, "encoding", "encoding.clock_hz", [1e5], cancelled=lambda: True))
+    assert measure.bench.settings.encoding.clock_hz is None
+
+
+@pytest.mark.parametrize(
+    "changes", [{"sim.contact": "open"}, {"sim.sensors": 2, "sim.selected_sensor": 2}]
+)
+def test_a_dead_or_wrong_link_gives_no_error_figure_and_says_why(measure, changes):
+    assert measure("encoding", 1.5, changes)["error_db"] is None
+    assert measure.bench.experiments["encoding"].failure
+    assert measure.bench.state_of("encoding") == "no figure"
+
+
+def test_the_fit_finds_the_circuits_gain_error(measure):
+    figures = measure("encoding", 1.5, {"sim.gain_error_pct": 5, "sim.offset_v": 0.02})
+    assert figures["gain"] == pytest.approx(1.05, abs=0.002)
+    assert figures["error_db"] <= -80
+
+
+def test_the_floor_is_the_scopes_noise_within_the_band(measure):
+    figures = measure("encoding", 2, {"encoding.calibrate": True, "scope.acquisition": "sample"})
+    # Half a step of noise and a step's rounding, of which about 350 Hz in 125 kHz is kept.
+    step_v = 0.75 / 250
+    expected_db = 10 * np.log10(step_v**2 * (1 / 4 + 1 / 12) * 350 / 125e3)
+    assert figures["floor_db"] == pytest.approx(expected_db, abs=1.5)
+
+
+@pytest.mark.parametrize(("node", "peak_v"), [("y", 0.17), ("z", 0.6)])
+def test_the_probe_shows_the_chosen_node(measure, node, peak_v):
+    measure("encoding", 2, {"encoding.probe": node})
+    shown, wave = measure.bench.experiments["encoding"].probed
+    assert shown == node
+    assert np.ptp(wave.volts) / 2 == pytest.approx(peak_v, rel=0.05)
+
+
+def test_tones_and_files_can_be_played(measure, tmp_path):
+    tones = measure("encoding", 1.5, {"signal.source": "tones", "signal.tones_hz": "20 290"})
+    assert tones["error_db"] <= -80
+    time_s = np.arange(4000) / 1000
+    table = np.column_stack([time_s, 0 * time_s, np.sin(time_s**2 * 20)])
+    np.savetxt(tmp_path / "x.csv", table, delimiter=",", header="time_s,a_mv,b_mv", comments="")
+    chosen = {"signal.source": str(tmp_path / "x.csv"), "signal.start_s": 1}
+    assert measure("encoding", 1.5, chosen | {"signal.channel": "b_mv"})["error_db"] <= -80
+    measure("encoding", 1, chosen)
+    assert "flat" in measure.bench.experiments["encoding"].failure
