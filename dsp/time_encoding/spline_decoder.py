@@ -24,26 +24,35 @@ _FRAME = 64  # output samples, in which there is a whole number of knots
 _FEWEST_KNOTS, _MOST_KNOTS = 17, 24  # to a frame; 16 is the Nyquist rate
 _KNOTS_PER_TRANSITION = 0.95
 _RATE_SPAN = 12  # intervals over which the lowest rate is measured
+_HOLE = 6.0  # grid steps; a recoverable encoder has no interval over 4
 _ALIASING_NEPERS = 22.0
-_WIDEST = 20
+_DROOP_NEPERS = 14.0  # at the band edge; the normal equations square it
+_REFINED_BELOW = 22  # knots
 _DEGREE = 12
-_SMOOTHING = 1e-14  # settles the knots that the transitions don't reach
+_SMOOTHINGS = (1e-15, 1e-13)  # settles the knots that the transitions don't reach
 _MAX_SLOTS = 2_000_000
 _ONE_THREAD = 250_000  # the multiplications above which OpenBLAS starts threads
 
 
 class SplineDecoder(StreamingDecoder):
-    """The "fast" method, which needs neither κ nor δ."""
+    """The "fast" method, which needs neither κ nor δ.
+
+    It reaches −170 dB while transitions come at least three times as fast as the bandwidth, as
+    they do for any recoverable input with a peak of b/2. Nearer twice, the band's edge suffers.
+    """
 
     def __init__(self, b: float, bandwidth_hz: float, block_cycles: int = 384) -> None:
         super().__init__(b, bandwidth_hz, block_cycles)
 
     def _solve(self, steps: Floats, count: int, transition: float) -> Floats:
-        lowest_rate = _RATE_SPAN / (steps[_RATE_SPAN:] - steps[:-_RATE_SPAN]).max()
+        intervals = np.diff(steps)
+        # A hole is lost anyway, and shouldn't coarsen the rest of its block.
+        sound = np.cumsum(intervals[intervals < _HOLE])
+        lowest_rate = _RATE_SPAN / (sound[_RATE_SPAN:] - sound[:-_RATE_SPAN]).max(initial=1.0)
         knots = int(_KNOTS_PER_TRANSITION * lowest_rate * _FRAME)
         knots = min(max(knots, _FEWEST_KNOTS), _MOST_KNOTS)
         nodes = steps * (knots / _FRAME)
-        weights = _fit(nodes, _pieces(knots))
+        weights = _fit(nodes, knots)
         matrix, lead = _output_filter(knots, transition)
         frames = -(-count // _FRAME)
         start = len(matrix) - lead - math.floor(nodes[0])
@@ -70,9 +79,7 @@ class _Basis:
         for order in range(1, len(powers)):
             np.multiply(powers[order - 1], offsets, out=powers[order])
         self._values = _product(pieces, powers).reshape(self._width, *self._shape)
-        self._factor, failed = dpbtrf(self._normal_matrix(), lower=True)
-        if failed:
-            raise np.linalg.LinAlgError
+        self._factor = _factored(self._normal_matrix())
 
     def laid_out(self, values: Floats) -> Floats:
         """One value a node, in a column for each cell, with zeros in the spare slots."""
@@ -101,11 +108,20 @@ class _Basis:
             rows = width - lag
             np.einsum("wdc,wdc->wc", values[lag:], values[:rows], out=sheared[:rows, :cells])
             _shifted_sum(sheared[:rows], band[lag])
-        penalty = _SMOOTHING * band[0].max()  # on first differences
+        return band
+
+
+def _factored(band: Floats) -> Floats:
+    """The Cholesky factor, with the least penalty on first differences that allows one."""
+    for smoothing in _SMOOTHINGS:
+        penalty = smoothing * band[0].max()
         band[0, 1:] += penalty
         band[0, :-1] += penalty
         band[1, :-1] -= penalty
-        return band
+        factor, failed = dpbtrf(band, lower=True)
+        if not failed:
+            return np.asarray(factor)
+    raise np.linalg.LinAlgError
 
 
 def _product(left: Floats, right: Floats) -> Floats:
@@ -125,15 +141,18 @@ def _shifted_sum(rows: Floats, out: Floats | None = None) -> Floats:
     return np.asarray(np.add.reduce(shifted, axis=0, out=out))
 
 
-def _fit(nodes: Floats, pieces: Floats) -> Floats:
+def _fit(nodes: Floats, knots: int) -> Floats:
     """The spline's weights for ∫u/b, in the time unit of `nodes`."""
-    basis = _Basis(nodes, pieces)
+    basis = _Basis(nodes, _pieces(knots))
     signs, intervals = alternating(len(nodes)), np.diff(nodes)
     # With 2κδ/b near the mean interval to begin with, the fit has only a correction to find.
     areas = signs[:-1] * (intervals.mean() - intervals)
     integral = basis.laid_out(np.concatenate([[0.0], np.cumsum(areas)]))
     zigzag = basis.laid_out(signs)
     of_integral, of_zigzag = basis.fit(integral), basis.fit(zigzag)
+    for _ in range(5 if knots < _REFINED_BELOW else 0):  # wins back the digits the droop costs
+        of_integral += basis.fit(basis.residual(integral, of_integral))
+        of_zigzag += basis.fit(basis.residual(zigzag, of_zigzag))
     left, zigzag_left = basis.residual(integral, of_integral), basis.residual(zigzag, of_zigzag)
     share = float((left * zigzag_left).sum() / np.square(zigzag_left).sum())
     return of_integral - share * of_zigzag
@@ -143,7 +162,9 @@ def _fit(nodes: Floats, pieces: Floats) -> Floats:
 def _pieces(knots: int) -> Floats:
     """Row i is the basis function of a cell's ith weight, in powers of −1…1 across the cell."""
     band = _FRAME / SAMPLES_PER_CYCLE / knots  # in cycles a knot
-    width = min(math.ceil(_ALIASING_NEPERS / (math.pi * math.sqrt(1 - 2 * band))), _WIDEST)
+    decay = math.pi * math.sqrt(1 - 2 * band)
+    droop = math.pi * (1 - band) - decay
+    width = math.ceil(min(_ALIASING_NEPERS / decay, _DROOP_NEPERS / droop))
     beta = math.pi * width * (1 - band)
 
     def window(offset: Floats, cell: int) -> Floats:

@@ -113,6 +113,18 @@ def test_any_short_signal_in_the_band_reaches_170_db(
     assert np.ptp(decoded.time_s) > 50 / bandwidth_hz
 
 
+@pytest.mark.parametrize(("usage", "limit_db"), [(0.78, -170), (0.99, -60)])
+def test_a_small_tone_at_the_edge_survives_near_the_nyquist_rate(usage, limit_db):
+    u, area = sines([1], [1], 300, 0.3)
+    decoded = decode(encode_by_brentq(area, 0.6, 2, usage * 1.7 / 600), 2, 300)
+    assert error_db(decoded.signal_v - u(decoded.time_s)) < limit_db
+
+
+def test_a_hole_leaves_the_rest_of_its_block_exact(full_band, times_s):
+    decoded = decode(np.delete(times_s, range(900, 920)), 0.6, 300)
+    assert error_db((decoded.signal_v - full_band.at(decoded.time_s))[decoded.time_s < 0.35]) < -140
+
+
 def test_a_minute_is_as_exact_as_a_second(full_band):
     decoded = decode(encode(full_band, 60, 0.6, 0.17, 1e-3), 0.6, 300)
     assert error_db(decoded.signal_v - full_band.at(decoded.time_s)) < -170
