@@ -18,7 +18,8 @@ _TRANSITION = 0.4  # of the bandwidth, as in the decoders
 _WIDEST_TRANSITION = 1.5
 _FILTER_SHARE = 0.5  # the most of a short recording that interpolation may use up
 _BAND_SLACK = 1.0001  # a file's sample interval is rounded, and the top harmonic must survive
-_CLEARLY_BETTER = 1.25  # in mean square error
+_CLEARLY_BETTER = 1.5  # in mean square error
+_EXACT_SNR_DB = 170.0  # no recording fits so well as a period by chance
 _MAX_CYCLES = 500_000
 
 
@@ -69,6 +70,8 @@ def fit_samples(
 def _better(periodic: Fit | None, recorded: Fit | None) -> Fit | None:
     if periodic is None or recorded is None:
         return periodic or recorded
+    if periodic.snr_db > _EXACT_SNR_DB:
+        return periodic
     if min(periodic.snr_db, recorded.snr_db) < MIN_SNR_DB:
         return max(periodic, recorded, key=lambda fit: fit.snr_db)
     # Compared over the same samples, or a recording would win by leaving out the worst part.
