@@ -129,7 +129,7 @@ def _read_tidy(head: Head, layout: Layout) -> "polars.DataFrame | None":
             glob=False,
         )
         table = frame.select(kept).collect()
-    except (pl.exceptions.PolarsError, ValueError):
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, ValueError):
         return None
     if layout.width and width > layout.width and table[:, -1].null_count() < table.height:
         return None
@@ -137,10 +137,11 @@ def _read_tidy(head: Head, layout: Layout) -> "polars.DataFrame | None":
     if first.dtype == pl.String and first.str.contains(layout.skip).any():
         return None
     table = table.select(wanted.values())
-    if all(column.has_nulls() for column in table):
-        filled = table.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+    numbers = table.select(f"n{c}" for c in layout.numbers)
+    if all(column.has_nulls() for column in numbers):
+        filled = numbers.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
         count = int(filled.sum())
-        if not filled.head(count).all():
+        if layout.texts or not filled.head(count).all():
             return None
         table = table.head(count)
     if layout.delimiter == " " and any(column.has_nulls() for column in table):

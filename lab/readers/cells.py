@@ -9,9 +9,10 @@ Kind = Literal["empty", "number", "stamp", "text"]
 COMMENT = r"^\s*(?:#(?:[^N]|N[^/U]|$)|%|//)"  # but not a spreadsheet's #N/A or #NUM!
 MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "#num!", "null", "none", "-", "--", "---")
 STAMP = (
-    r"^(?:(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})(?:T|,? +))?"
-    r"(?:(?P<h>\d{1,4}):)?(?P<m>\d{1,2}):(?P<s>\d\d)(?:[.,:](?P<fraction>\d+))?"
-    r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|(?P<zone_h>[-+]\d\d):?(?P<zone_m>\d\d)?)?$"
+    r"^(?:(?P<date>[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4})(?:T|,? +))?"
+    r"(?:(?P<h>[0-9]{1,4}):)?(?P<m>[0-9]{1,2}):(?P<s>[0-9][0-9])(?:[.,:](?P<fraction>[0-9]+))?"
+    r" ?(?P<half>[AaPp][Mm])? ?"
+    r"(?:Z|UTC|(?P<zone_h>[-+][0-9][0-9]):?(?P<zone_m>[0-9][0-9])?)?$"
 )
 _STAMP = re.compile(STAMP)
 _NUMBER = re.compile(

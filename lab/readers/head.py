@@ -92,7 +92,7 @@ def read_head(path: Path) -> Head:
     if size <= HEAD_BYTES and not text.strip():
         raise FileError(f"{path} is empty.")
     text = text.rstrip(_PADDING)
-    if not text or _CONTROLS.search(text, 0, 1024):
+    if not text or len(_CONTROLS.findall(text, 0, 1024)) > min(len(text), 1024) / 50:
         return Head(path, size, start, encoding, ())
     lines = _with_lf(text).split("\n")
     if not lines[-1] or (size > HEAD_BYTES and len(lines) > 1 and len(lines[-1]) <= MAX_LINE_CHARS):
@@ -112,6 +112,8 @@ def _encoding(start: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
+        if re.search(rb"\xc2\xb5|\xce\xbc|\xc3[\xa0-\xbc]", start):  # UTF-8 with a stray byte
+            return "utf-8"
         # Digits are the same in every code page. Of the rest only a unit's micro sign matters.
         if micro := re.search(rb"[(\[_/ ,;\t](\xe6|\x83\xca|\xa6\xcc)[sV]\b", start):
             return {b"\xe6": "cp850", b"\x83\xca": "cp932", b"\xa6\xcc": "gbk"}[micro[1]]

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.base import Floats
 from lab.errors import FileError
-from lab.readers.units import split_header
+from lab.readers.units import split_header, stem
 
 Loader = Callable[[int, int], Floats]
 
@@ -57,8 +57,8 @@ class DataFile:
         tests: tuple[Callable[[Channel], bool], ...] = (
             lambda c: c.name == name_or_number,
             lambda c: c.name.casefold() == wanted,
-            lambda c: _stem(c.name) == wanted,
-            lambda c: (_stem(c.name), c.unit.casefold()) == (_stem(name), unit.casefold()),
+            lambda c: stem(c.name) == wanted,
+            lambda c: (stem(c.name), c.unit.casefold()) == (stem(name), unit.casefold()),
         )
         for test in tests:
             if found := next(filter(test, self.channels), None):
@@ -68,7 +68,3 @@ class DataFile:
                 return channel
         names = ", ".join(channel.name for channel in self.channels)
         raise FileError(f"{self.path} has no channel {name_or_number!r}. It has: {names}.")
-
-
-def _stem(name: str) -> str:
-    return split_header(name, keep_suffix=False)[0].casefold()

@@ -114,6 +114,14 @@ def _first_row(head: Head, delimiter: str, kinds: list[Kind], width: int) -> int
             return ["text"] * len(valued)  # pandas' header for columns without names
         return [kind(row[c]) if c < len(row) else "empty" for c in valued]
 
+    def full(number: int) -> bool:
+        return number >= 0 and len(split(head.lines[number], delimiter)) == len(kinds)
+
+    def damaged(number: int) -> bool:
+        right = [got == kinds[c] for c, got in zip(valued, found(number), strict=True)]
+        under_header = full(number - 1) and set(found(number - 1)) == {"text"}
+        return full(number) and (right[0] or (any(right) and under_header))
+
     for number, line in enumerate(head.lines):
         row = found(number)
         fits = all(got in ("empty", kinds[c]) for c, got in zip(valued, row, strict=True))
@@ -122,10 +130,7 @@ def _first_row(head: Head, delimiter: str, kinds: list[Kind], width: int) -> int
         partial = "empty" in row or len(split(line, delimiter)) < width
         if partial and any(set(found(number + ahead)) == {"text"} for ahead in range(1, 10)):
             continue  # a number in the title
-        # A damaged row is not a title: leaving it out would shift what follows.
-        while found(number - 1)[0] == kinds[valued[0]] and (
-            len(split(head.lines[number - 1], delimiter)) == len(kinds)
-        ):
+        while damaged(number - 1):  # leaving it out as a title would shift what follows
             number -= 1
         return number
     raise head.error("there are no rows of numbers.")

@@ -1,7 +1,7 @@
 """Plain tables of numbers, with or without a header and a time column."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from lab.readers.head import Head
 from lab.readers.model import DataFile
 from lab.readers.sniff import Column, Shape, find_shape
 from lab.readers.stamps import stamp_seconds
-from lab.readers.timing import fit_times, untimed
+from lab.readers.timing import Timing, fit_times, untimed
 
 _TIME_NAME = re.compile(
     r"t|x-axis|(?:(?:elapsed|rel|relative|sample|date)[ _]?)?time(?:s|[ _]?stamps?)?|elapsed"
@@ -42,12 +42,7 @@ def read_table(head: Head, rate_hz: float | None) -> DataFile:
         timing = untimed(rate_hz, note, float(np.nan_to_num(t0_s)))
     else:
         timing = fit_times(_seconds(head, shape, body, time), note)
-        if time in body.numbers and not _time_unit(shape.columns[time]) and (timing.dt_s or 0) >= 1:
-            cause = "the times have no unit, and are read as seconds. For others, head them as in"
-            warnings.append(head.note(f"{cause} 'time (ms)'."))
-        if rate_hz and timing.dt_s and abs(rate_hz * timing.dt_s - 1) > 1e-3:
-            cause = f"its own times give {1 / timing.dt_s:.6g} Hz, so {rate_hz:g} Hz is not used."
-            warnings.append(head.note(cause))
+    warnings += map(head.note, _time_doubts(shape, time, timing, rate_hz))
 
     channels = []
     for number, c in enumerate(order, 1):
@@ -81,6 +76,22 @@ def read_time_column(head: Head) -> Floats:
     return np.array(time_s)
 
 
+def _time_doubts(
+    shape: Shape, time: int | None, timing: Timing, rate_hz: float | None
+) -> Iterator[str]:
+    if time is None:
+        for column in shape.columns:
+            if column.kind == "text" and _TIME_NAME.fullmatch(units.stem(column.name)):
+                yield f"{column.name} is left out: it holds no plain numbers, clock or ISO times."
+        return
+    column = shape.columns[time]
+    unlikely = (timing.dt_s or 0) >= 1 or timing.t0_s > 10_000  # as ms, or a spreadsheet's days
+    if column.kind == "number" and not _time_unit(column) and unlikely:
+        yield "the times have no unit, and are read as seconds. A header can give one: time (ms)."
+    if rate_hz and timing.dt_s and abs(rate_hz * timing.dt_s - 1) > 1e-3:
+        yield f"its own times give {1 / timing.dt_s:.6g} Hz, so {rate_hz:g} Hz is not used."
+
+
 def _read(head: Head, shape: Shape, time: int | None) -> Body:
     kinds = [column.kind for column in shape.columns]
     layout = Layout(
@@ -104,10 +115,10 @@ def _time_unit(column: Column) -> str:
 def _named_time(columns: Sequence[Column]) -> int | None:
     named = []
     for c, column in enumerate(columns):
-        stem = units.split_header(column.name, keep_suffix=False)[0].lower()
-        if column.kind == "number" and _TIME_NAME.fullmatch(stem):
+        name = units.stem(column.name)
+        if column.kind == "number" and _TIME_NAME.fullmatch(name):
             # A lone T is as often a temperature.
-            if _time_unit(column) or stem != "t" or (c == 0 and not column.unit):
+            if _time_unit(column) or name != "t" or (c == 0 and not column.unit):
                 named.append(c)
         elif column.kind == "number" and c == 0 and units.known(column.name) in ("s", "ms", "us"):
             named.append(c)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-__all__ = ["canonical", "factor", "known", "split_header"]
+__all__ = ["canonical", "factor", "known", "split_header", "stem"]
 
 # Each unit's size in its quantity's first unit, and its other spellings, folded as by `_key`.
 _QUANTITIES: tuple[dict[str, tuple[float, str]], ...] = (
@@ -77,17 +77,22 @@ def split_header(header: str, *, keep_suffix: bool = True) -> tuple[str, str]:
 
     A suffix after an underscore stays in the name unless `keep_suffix` is false.
     """
-    header = header.strip()
+    header = header.strip().replace("\uff08", "(").replace("\uff09", ")")
     if match := _BRACKETED.fullmatch(header):
         unit = canonical(match[2] or match[3] or "")
         return match[1] or header, unit
     for mark in re.finditer(r"\s+in\s+|\s*[/,]\s*|[\s_]+", header):
         name, rest = header[: mark.start()], header[mark.end() :]
         if name and (found := known(rest)):
-            if mark[0].isspace() and rest in ("L", "S", "H"):  # "Arm L" is not in litres
+            if mark[0].isspace() and rest == "L":  # "Arm L" is not in litres
                 break
             return (header if keep_suffix and "_" in mark[0] else name), found
     return header, ""
+
+
+def stem(header: str) -> str:
+    """A header without its unit or its letter case, to compare names by."""
+    return split_header(header, keep_suffix=False)[0].casefold()
 
 
 def _bare(text: str) -> str:
