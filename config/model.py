@@ -2,10 +2,11 @@
 
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from config.notations import MODE_RESISTANCE, parse_calibration, parse_columns, parse_steps
 
 SIM = "sim"
-_MODE_RESISTANCE = {"control": 0.0, "A0": 0.0, "A1": 1.5, "A2": 3.0}
 
 
 def _field(default: Any, title: str, text: str, *, unset: str = "", **limits: Any) -> Any:
@@ -25,6 +26,11 @@ def _timeout() -> Any:
 
 def _channel(default: int, title: str, node: str) -> Any:
     return _field(default, title, f"The scope channel wired to {node}", ge=1, le=8)
+
+
+def _calibration(name: str, unit: str) -> Any:
+    text = f"For `text`: two points, each READING=VALUE, with the value in {unit}"
+    return _field("0=0 1=1", f"{name} calibration", text)
 
 
 class _Section(BaseModel):
@@ -65,10 +71,33 @@ class ScopeSettings(_Section):
 
 class VentilatorSettings(_Section):
     port: str = _address("Ventilator", "COM3, /dev/ttyUSB0 or socket://host:port")
-    protocol: Literal["assist"] = _field("assist", "Protocol", "What the device speaks")
+    protocol: Literal["assist", "servo-i", "pb840", "text"] = _field(
+        "assist", "Protocol", "What the device speaks. Only `assist` can be commanded"
+    )
     baud: int | None = _field(
         None, "Baud rate", "Unset, it is the protocol's own", unset="auto", ge=300, le=4_000_000
     )
+    columns: str = _field(
+        "flow pressure",
+        "Columns",
+        "For `text`, each number on a line: flow, pressure, co2, counter, time_s, time_ms, "
+        "time_us, or - to skip it",
+    )
+    rate_hz: float = _field(100.0, "Line rate (Hz)", "For `text`: lines a second", ge=10, le=2000)
+    flow_calibration: str = _calibration("Flow", "L/s")
+    pressure_calibration: str = _calibration("Pressure", "cmH2O")
+    co2_calibration: str = _calibration("CO2", "mmHg")
+
+    @field_validator("columns")
+    @classmethod
+    def _columns(cls, text: str) -> str:
+        return " ".join(parse_columns(text))
+
+    @field_validator("flow_calibration", "pressure_calibration", "co2_calibration")
+    @classmethod
+    def _two_points(cls, text: str) -> str:
+        parse_calibration(text)
+        return text
 
 
 class SignalSettings(_Section):
@@ -164,6 +193,27 @@ class AssistSettings(_Section):
     max_pressure_cmh2o: float = _field(
         30.0, "Pressure limit (cmH2O)", "Above it the box drops to A0", ge=1, le=80
     )
+    apnoea_s: float = _field(
+        15.0, "Apnoea alarm (s)", "The longest time with no breath", ge=2, le=120
+    )
+
+
+class ProtocolSettings(_Section):
+    steps: str = _field(
+        "control 20W 300s; A0 20W 300s; control 80W 300s; A0 80W 300s",
+        "Steps",
+        "Each is a mode or a resistance, a load and a duration, as in `A1 20W 300s; 2.5 80W 5min`",
+    )
+    shuffle: bool = _field(False, "Random order", "Run the steps in a seeded random order")
+    steady_s: float = _field(
+        60.0, "Steady state (s)", "How much of a step's end is read; at most half of it", ge=5
+    )
+
+    @field_validator("steps")
+    @classmethod
+    def _steps(cls, text: str) -> str:
+        parse_steps(text)
+        return text
 
 
 class QuantizationSettings(_Section):
@@ -186,9 +236,31 @@ class QuantizationSettings(_Section):
 
 
 class SimSettings(_Section):
-    SUBJECT: ClassVar[tuple[str, ...]] = ("work_w",)  # the others describe the link
+    # The other settings here describe the link.
+    SUBJECT: ClassVar[tuple[str, ...]] = (
+        *("work_w", "lungs", "resistance", "compliance_l_cmh2o", "tubing_m"),
+        *("breath_held", "panel_resistance"),
+    )
 
     work_w: float = _field(20.0, "Work load (W)", "The simulated subject's load", ge=0, le=150)
+    lungs: Literal["normal", "obstructive", "restrictive"] = _field(
+        "normal", "Lungs", "A preset of resistance and compliance"
+    )
+    resistance: float | None = _field(
+        None, "Resistance (cmH2O/(L/s))", "The subject's airways", unset="preset", ge=0.5, le=50
+    )
+    compliance_l_cmh2o: float | None = _field(
+        None, "Compliance (L/cmH2O)", "Lungs and chest together", unset="preset", ge=0.01, le=0.5
+    )
+    tubing_m: float = _field(0.5, "Tubing (m)", "From the valve to the mouth", ge=0, le=5)
+    breath_held: bool = _field(False, "Hold the breath", "The subject makes no effort")
+    panel_resistance: float = _field(
+        1.5,
+        "Front panel (cmH2O/(L/s))",
+        "The assistance set on a simulated ventilator that can only be monitored",
+        ge=0,
+        le=6,
+    )
     noise_db: float | None = _field(
         None,
         "Noise (dB)",
@@ -234,6 +306,7 @@ class Settings(_Section):
     signal: SignalSettings = SignalSettings()
     encoding: EncodingSettings = EncodingSettings()
     assist: AssistSettings = AssistSettings()
+    protocol: ProtocolSettings = ProtocolSettings()
     quantization: QuantizationSettings = QuantizationSettings()
     sim: SimSettings = SimSettings()
 
@@ -251,13 +324,19 @@ class Settings(_Section):
         return section if instrument == "ventilator" else (section.resource, section.timeout_s)
 
     @property
+    def commandable(self) -> bool:
+        return self.ventilator.protocol == "assist"
+
+    @property
     def assist_mode(self) -> str:
         return self.assist.mode or ("A1" if self.ventilator.port == SIM else "A0")
 
     @property
     def assistance(self) -> float:
-        """The resistance that the mode asks for, in cmH2O/(L/s)."""
-        return _MODE_RESISTANCE.get(self.assist_mode, self.assist.resistance or 0.0)
+        """The resistance that the mode asks of the ventilator, in cmH2O/(L/s)."""
+        if not self.commandable:
+            return 0.0
+        return MODE_RESISTANCE.get(self.assist_mode, self.assist.resistance or 0.0)
 
     @model_validator(mode="after")
     def _agree(self) -> Self:

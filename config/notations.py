@@ -1,0 +1,64 @@
+"""The short notations that some settings are written in. Each parser raises ValueError."""
+
+import math
+import re
+from dataclasses import dataclass
+
+MODE_RESISTANCE = {"control": 0.0, "A0": 0.0, "A1": 1.5, "A2": 3.0}
+_SIGNALS = ("flow", "pressure", "co2")
+_CLOCKS = ("counter", "time_s", "time_ms", "time_us")
+_NUMBER = r"(\d{1,6}(?:\.\d+)?)"
+_STEP = re.compile(rf"(?:(control|a0|a1|a2)|{_NUMBER}) +{_NUMBER} *w +{_NUMBER} *(s|min)")
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step of a timed protocol. `resistance` is in cmH2O/(L/s)."""
+
+    mode: str
+    resistance: float
+    work_w: float
+    duration_s: float
+
+    def __str__(self) -> str:
+        mode = f"{self.resistance:g}" if self.mode == "custom" else self.mode
+        return f"{mode} {self.work_w:g}W {self.duration_s:g}s"
+
+
+def parse_steps(text: str) -> list[Step]:
+    steps = []
+    for part in filter(None, map(str.strip, re.split(r"[;\n]", text))):
+        found = _STEP.fullmatch(part.lower())
+        if not found or not float(found[4]):
+            raise ValueError(f"write the step {part!r} like `A1 20W 300s` or `2.5 80W 5min`")
+        mode = next((name for name in MODE_RESISTANCE if name.lower() == found[1]), "custom")
+        resistance = float(found[2]) if mode == "custom" else MODE_RESISTANCE[mode]
+        duration_s = float(found[4]) * (60 if found[5] == "min" else 1)
+        steps.append(Step(mode, resistance, float(found[3]), duration_s))
+    if not steps:
+        raise ValueError("give at least one step, such as `A1 20W 300s`")
+    return steps
+
+
+def parse_columns(text: str) -> list[str]:
+    names = text.lower().replace(",", " ").split()
+    used = [name for name in names if name != "-"]
+    known = set(used) <= {*_SIGNALS, *_CLOCKS} and len(set(used)) == len(used)
+    if not known or "flow" not in used or sum(name in _CLOCKS for name in used) > 1:
+        raise ValueError(
+            "name the columns in order: flow, and as wanted pressure, co2, - to skip one, "
+            f"and one of {', '.join(_CLOCKS)}"
+        )
+    return names
+
+
+def parse_calibration(text: str) -> tuple[float, float]:
+    """The gain and offset of the line through two points, each READING=VALUE."""
+    try:
+        (x0, y0), (x1, y1) = (map(float, point.split("=")) for point in text.split())
+        gain = (y1 - y0) / (x1 - x0)
+    except (ValueError, ZeroDivisionError):
+        gain = 0.0
+    if not gain or not math.isfinite(gain):
+        raise ValueError("give two different points as READING=VALUE, such as `512=0 1023=2.5`")
+    return gain, y0 - gain * x0
