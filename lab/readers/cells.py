@@ -6,7 +6,7 @@ from typing import Literal
 
 Kind = Literal["empty", "number", "stamp", "text"]
 
-COMMENT = r"^\s*(?:#(?:[^N]|N[^/U]|$)|%|//)"  # but not a spreadsheet's #N/A or #NUM!
+COMMENT = r"^\s*(?:#!|#[A-Z]*(?:[^A-Z/!?]|$)|%|//)"  # but not a spreadsheet's #N/A or #DIV/0!
 MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "#num!", "null", "none", "-", "--", "---")
 STAMP = (
     r"^(?:(?P<date>[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4})(?:T|,? +))?"

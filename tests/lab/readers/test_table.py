@@ -122,6 +122,7 @@ def test_values_times_and_warnings(saved, text, values, dt_s, warning):
         (GERMAN.replace("2,25", "2.25"), "decimal mark"),
         ("5,25\n3,5\n4,75\n", "decimal comma"),
         ('1 2\n2 3\n4 x\n5 6\n "', "line 3"),
+        ("ecg\n1\n#DIV/0!\n3\n4\n", "line 3: '#DIV/0!'"),
         ("time_s\n1\n2\n", "no column of values"),
         ("time (days),a\n1,2\n2,3\n", "no unit of time"),
         (stamped("10:00:00", "10:00:01", "soon", "10:00:03"), "line 4: 'soon'"),
