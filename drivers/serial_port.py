@@ -5,6 +5,7 @@ import socket
 from urllib.parse import urlsplit
 
 import serial
+from serial.tools.list_ports import comports
 
 from drivers.errors import LinkError
 
@@ -13,9 +14,12 @@ _READ_BYTES = 1 << 18
 
 
 class SerialPort:
-    """8N1 with no flow control, on a device (`COM3`, `/dev/ttyUSB0`) or `socket://host:port`."""
+    """A device (`COM3`, `/dev/ttyUSB0`) or `socket://host:port`.
 
-    def __init__(self, instrument: str, address: str, baud: int) -> None:
+    It has 8 data bits, 1 stop bit and no flow control. `parity` is `N` (none) or `E` (even).
+    """
+
+    def __init__(self, instrument: str, address: str, baud: int, parity: str = "N") -> None:
         self.name = f"{instrument} on {address}"
         self.baud = baud
         if not _is_address(address):
@@ -25,7 +29,12 @@ class SerialPort:
             )
         try:
             self._port = serial.serial_for_url(
-                address, baudrate=baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+                address,
+                baudrate=baud,
+                parity=parity,
+                timeout=0,
+                write_timeout=_WRITE_TIMEOUT_S,
+                exclusive=True,
             )
             # pyserial leaves Nagle's algorithm on, which holds short commands back by 40 ms.
             if (tcp := getattr(self._port, "_socket", None)) is not None:
@@ -61,6 +70,12 @@ class SerialPort:
         return LinkError(
             f"Lost the {self.name} ({error}). Check its cable and power, then connect again."
         )
+
+
+def list_ports() -> list[tuple[str, str]]:
+    """Return the device and description of each serial port on this computer. Opens none."""
+    ports = sorted(comports())
+    return [(port.device, "" if port.description == "n/a" else port.description) for port in ports]
 
 
 def _is_address(address: str) -> bool:
