@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from config.model import VentilatorSettings
 from drivers.errors import InstrumentError
 from drivers.serial_port import SerialPort
 from drivers.ventilators.assist import AssistBox
@@ -9,33 +10,32 @@ from drivers.ventilators.base import Mode, Phase, Ventilator, VentilatorBlock
 
 __all__ = ["PROTOCOLS", "Mode", "Phase", "Ventilator", "VentilatorBlock", "open_ventilator"]
 
-# Each protocol's driver and its usual baud rate.
-PROTOCOLS: dict[str, tuple[Callable[..., Ventilator], int]] = {
-    "assist": (AssistBox, 115200),
+PROTOCOLS: dict[str, type[Ventilator]] = {
+    "assist": AssistBox,
 }
 
 
 def open_ventilator(
-    protocol: str,
-    port: str,
+    settings: VentilatorSettings,
+    address: str,
     *,
-    baud: int | None = None,
     cancelled: Callable[[], bool] = lambda: False,
     traffic: Callable[[str, str], None] | None = None,
 ) -> Ventilator:
-    """Connect to the ventilator on `port`: a device name, or `socket://host:port`.
+    """Connect to the ventilator at `address`: a device name, or `socket://host:port`.
 
     Waits for a reply end once `cancelled()` is true. `traffic(direction, text)` hears of each
     command (`>`) and reply (`<`), but not of samples and heartbeats.
     """
+    protocol = settings.protocol
     if protocol not in PROTOCOLS:
         raise InstrumentError(
             f"There is no ventilator protocol {protocol!r}. Choose from: {', '.join(PROTOCOLS)}."
         )
-    driver, usual_baud = PROTOCOLS[protocol]
-    link = SerialPort("ventilator", port, usual_baud if baud is None else baud)
+    driver = PROTOCOLS[protocol]
+    link = SerialPort("ventilator", address, settings.baud or driver.baud, parity=driver.parity)
     try:
-        return driver(link, cancelled=cancelled, traffic=traffic)
+        return driver(link, settings, cancelled=cancelled, traffic=traffic)
     except BaseException:
         link.close()
         raise

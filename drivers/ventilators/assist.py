@@ -4,6 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable
 
+from config.model import VentilatorSettings
 from drivers.errors import InstrumentError, LinkError
 from drivers.serial_port import SerialPort
 from drivers.ventilators import assist_frames as wire
@@ -28,17 +29,19 @@ class AssistBox(Ventilator):
     """Connecting puts the box in A0. It drops back there unless `read` keeps being called."""
 
     controllable = True
+    baud = 115200
+    silence_s = 1.2
+    latency_s = 0.5
 
     def __init__(
         self,
         port: SerialPort,
+        settings: VentilatorSettings,
         *,
         cancelled: Callable[[], bool] = lambda: False,
         traffic: Callable[[str, str], None] | None = None,
     ) -> None:
-        self._port = port
-        self._cancelled = cancelled
-        self._traffic = traffic or (lambda direction, text: None)
+        super().__init__(port, settings, cancelled=cancelled, traffic=traffic)
         self._parser = wire.FrameParser()
         self._stream: SampleStream | None = None
         self._token = 0

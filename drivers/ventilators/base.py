@@ -1,6 +1,7 @@
 """What every ventilator driver offers, whatever it speaks on the wire."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Literal
@@ -8,7 +9,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from config.model import VentilatorSettings
 from drivers.errors import InstrumentError
+from drivers.serial_port import SerialPort
 
 Mode = Literal["control", "A0", "assist"]
 
@@ -52,6 +55,25 @@ class Ventilator(ABC):
 
     identity: str = "ventilator"
     controllable: bool = False
+    baud: int
+    """The protocol's usual rate."""
+    parity: Literal["N", "E"] = "N"
+    silence_s: float = 1.2
+    """The longest normal time with no samples."""
+    latency_s: float = 0.5
+    """The longest normal lag of the newest sample delivered."""
+
+    def __init__(
+        self,
+        port: SerialPort,
+        settings: VentilatorSettings,
+        *,
+        cancelled: Callable[[], bool] = lambda: False,
+        traffic: Callable[[str, str], None] | None = None,
+    ) -> None:
+        self._port = port
+        self._cancelled = cancelled
+        self._traffic = traffic or (lambda direction, text: None)
 
     @property
     @abstractmethod

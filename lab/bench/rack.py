@@ -100,11 +100,9 @@ class Rack:
         return Scope(self._link("scope", self._settings().scope.timeout_s, cancelled))
 
     def _open_ventilator(self, cancelled: Callable[[], bool]) -> Ventilator:
-        chosen = self._settings().ventilator
         return open_ventilator(
-            chosen.protocol,
+            self._settings().ventilator,
             self._address("ventilator"),
-            baud=chosen.baud,
             cancelled=cancelled,
             traffic=self._logger("ventilator"),
         )

@@ -4,6 +4,7 @@ import struct
 import numpy as np
 import pytest
 
+from config.model import VentilatorSettings
 from drivers.errors import InstrumentError, LinkError
 from drivers.sim.server import DeviceServer
 from drivers.sim.ventilators import SimAssistBox, Subject
@@ -21,7 +22,7 @@ class Bench:
         self.opened = []
 
     def open(self, **options):
-        self.opened.append(open_ventilator("assist", self.server.url, **options))
+        self.opened.append(open_ventilator(VentilatorSettings(), self.server.url, **options))
         return self.opened[-1]
 
     def skip(self, seconds):
@@ -179,11 +180,13 @@ def test_an_unusable_identity_is_refused(bench, payload, message):
 @pytest.mark.parametrize("port", ["", "socket://", "socket://127.0.0.1:x", "nothing://here"])
 def test_a_malformed_port_is_named(port):
     with pytest.raises(LinkError, match="not a serial port"):
-        open_ventilator("assist", port)
+        open_ventilator(VentilatorSettings(), port)
 
 
 def test_a_missing_port_or_protocol_is_named(tmp_path):
     with pytest.raises(LinkError, match=r"Can't open the ventilator on .*absent"):
-        open_ventilator("assist", str(tmp_path / "absent"))
+        open_ventilator(VentilatorSettings(), str(tmp_path / "absent"))
     with pytest.raises(InstrumentError, match="Choose from: assist"):
-        open_ventilator("other", str(tmp_path / "absent"))
+        open_ventilator(
+            VentilatorSettings.model_construct(protocol="other"), str(tmp_path / "absent")
+        )
