@@ -23,6 +23,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "run": bench_commands.run,
     "sweep": bench_commands.sweep,
     "decode": file_commands.decode,
+    "breaths": file_commands.breaths,
     "export": recording_commands.export,
     "check": bench_commands.check,
     "simulate": bench_commands.simulate,

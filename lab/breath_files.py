@@ -1,0 +1,196 @@
+"""Breath-by-breath analysis of a file, for the `breaths` command and the window."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from config import Settings
+from dsp.base import Floats
+from dsp.breathing import Breaths, analyse_breaths, summarise_breaths
+from dsp.breathing.detection import EXPIRATION, INSPIRATION, OCCLUSION
+from lab.breath_columns import FLOW, PRESSURE, Ambiguous, choices, find_channel, find_co2, scale
+from lab.errors import FileError
+from lab.readers import Channel, DataFile
+from lab.readers.units import factor
+from lab.signals import segment_span
+
+__all__ = ["Ambiguous", "BreathFile", "analyse_file"]
+
+_ASSISTANCE = "assistance_cmh2o_l_s"
+_DRY_AIR_MMHG = 760.0 - 47.0  # at sea level, less water vapour at body temperature
+_OUTFLOW = 0.05  # of its peak: expiration has begun
+_LIKELY_VOLUME_L = (0.002, 6.0)  # from a small newborn's breath to a vital capacity
+
+
+@dataclass(frozen=True, eq=False)
+class BreathFile:
+    """The breaths, and the samples that they were found in. NaN is a gap."""
+
+    breaths: Breaths
+    figures: dict[str, float | None]
+    warnings: tuple[str, ...]
+    t0_s: float
+    rate_hz: float
+    flow_l_s: Floats
+    pressure_cmh2o: Floats | None
+
+
+def analyse_file(
+    file: DataFile,
+    settings: Settings,
+    *,
+    flow: str | None = None,
+    pressure: str | None = None,
+    co2: str | None = None,
+    flow_unit: str | None = None,
+    pressure_unit: str | None = None,
+    use_marks: bool = True,
+    invert_flow: bool = False,
+) -> BreathFile:
+    """Analyse the part of a file that `settings.signal` selects.
+
+    Channels and units that are not given come from the header. Raises `Ambiguous` where the header
+    doesn't settle one. `pressure="none"` leaves pressure out.
+    """
+    warnings = list(file.warnings)
+    flows, pressures = _channels(file, flow, pressure)
+    to_l_s = scale(file, flows, FLOW, flow_unit)
+    to_cmh2o = scale(file, pressures, PRESSURE, pressure_unit) if pressures else 1.0
+    warnings += _overruled(flows, flow_unit)
+    warnings += _overruled(pressures, pressure_unit)
+    rate_hz = _rate_hz(flows, settings)
+    first, stop = segment_span(flows.samples, rate_hz, settings.signal)
+    t0_s = flows.t0_s + first / rate_hz
+
+    def read(channel: Channel, times: float = 1.0) -> Floats:
+        if (channel.samples, channel.t0_s, channel.dt_s) == (flows.samples, flows.t0_s, flows.dt_s):
+            values = channel.read(first, stop)
+        else:
+            own_s = channel.t0_s + np.arange(channel.samples) * channel.require_even()
+            time_s = t0_s + np.arange(stop - first) / rate_hz
+            values = np.interp(time_s, own_s, channel.read(), left=np.nan, right=np.nan)
+        values *= times
+        return values
+
+    flow_l_s = read(flows, -to_l_s if invert_flow else to_l_s)
+    pressure_cmh2o = read(pressures, to_cmh2o) if pressures else None
+    gas = file.channel(co2) if co2 else find_co2(file)
+    to_mmhg = gas and _to_mmhg(file, gas, warnings, required=bool(co2))
+
+    named = {channel.name: channel for channel in file.channels}
+    resistance: Floats | float | None = settings.assist.resistance
+    if resistance is None and settings.assist.mode:
+        resistance = settings.assistance
+    if resistance is None and _ASSISTANCE in named:
+        resistance = read(named[_ASSISTANCE])
+    if resistance is not None and pressures is None:
+        warnings.append("There is no ratio without pressure. Name its column with --pressure.")
+
+    phase = None
+    if use_marks and file.format == "pb840":
+        phase = _phase_from_starts(file, flow_l_s, t0_s, rate_hz)
+    # Anyone else's column of that name has its own codes.
+    elif use_marks and "phase" in named and (file.format == "servo-u" or _ASSISTANCE in named):
+        phase = read(named["phase"])
+        phase[~np.isin(phase, range(OCCLUSION + 1))] = 0
+
+    breaths = analyse_breaths(
+        flow_l_s,
+        rate_hz,
+        pressure_cmh2o=pressure_cmh2o,
+        resistance=resistance,
+        co2_mmhg=read(gas, to_mmhg) if gas and to_mmhg else None,
+        phase=phase,
+        t0_s=t0_s,
+    )
+    warnings += _doubts(breaths, flows.name)
+    if phase is None and _looks_inverted(breaths, flow_l_s, pressure_cmh2o):
+        advice = "Try without --invert-flow" if invert_flow else "If so, give --invert-flow"
+        warnings.append(f"{flows.name} looks inverted: inspiration must be positive. {advice}.")
+    figures = summarise_breaths(breaths.columns())
+    return BreathFile(breaths, figures, tuple(warnings), t0_s, rate_hz, flow_l_s, pressure_cmh2o)
+
+
+def _channels(
+    file: DataFile, flow: str | None, pressure: str | None
+) -> tuple[Channel, Channel | None]:
+    pressures = file.channel(pressure) if pressure and pressure != "none" else None
+    flows = file.channel(flow) if flow else find_channel(file, FLOW, pressures)
+    if flows is None:
+        cause = f"{file.path} has no column that is named as flow or has a unit of flow."
+        raise Ambiguous(cause, "flow", choices(file, file.channels))
+    if flows is pressures:
+        raise FileError(f"{file.path}: {flows.name} can't be both flow and pressure.")
+    return flows, pressures if pressure else find_channel(file, PRESSURE, flows)
+
+
+def _rate_hz(channel: Channel, settings: Settings) -> float:
+    if channel.dt_s is None and channel.time_s is None and settings.signal.rate_hz:
+        return settings.signal.rate_hz
+    return 1 / channel.require_even()
+
+
+def _overruled(channel: Channel | None, unit: str | None) -> Iterator[str]:
+    if channel and unit and channel.unit and factor(channel.unit, unit) != 1:
+        yield f"{channel.name} is read as {unit}, though the file says {channel.unit}."
+
+
+def _to_mmhg(file: DataFile, gas: Channel, warnings: list[str], *, required: bool) -> float | None:
+    if gas.unit == "%":
+        warnings.append(f"{gas.name} is in %, and is converted as dry gas at 760 mmHg.")
+        return _DRY_AIR_MMHG / 100
+    if found := factor(gas.unit, "mmHg"):
+        return found
+    cause = f"{file.path}: {gas.name} needs a unit in its header: mmHg, kPa or %."
+    if required:
+        raise FileError(cause)
+    warnings.append(f"{cause} It is left out.")
+    return None
+
+
+def _phase_from_starts(file: DataFile, flow_l_s: Floats, t0_s: float, rate_hz: float) -> Floats:
+    """A PB840 marks only where a breath starts. It turns where the main outflow begins."""
+    count = len(flow_l_s)
+    starts = np.rint((np.array([at_s for at_s, _ in file.marks]) - t0_s) * rate_hz).astype(int)
+    starts = starts[(starts >= 0) & (starts < count)]
+    gaps = np.append(np.flatnonzero(np.isnan(flow_l_s)), count)
+    stops = np.minimum(np.append(starts[1:], count), gaps[np.searchsorted(gaps, starts)])
+    phase = np.zeros(count)
+    for start, stop in zip(starts, stops, strict=False):
+        if stop - start < 2:
+            continue
+        peak = start + int(flow_l_s[start:stop].argmax())
+        trough = peak + int(flow_l_s[peak:stop].argmin())
+        still = np.flatnonzero(flow_l_s[peak : trough + 1] >= _OUTFLOW * flow_l_s[trough])
+        turn = peak + (int(still[-1]) + 1 if len(still) else 1)
+        if stop < count and not np.isnan(flow_l_s[stop]):
+            turn = min(turn, stop - 1)  # keeps a stacked breath apart from the next
+        phase[start:turn] = INSPIRATION
+        phase[turn:stop] = EXPIRATION
+    return phase
+
+
+def _doubts(breaths: Breaths, name: str) -> Iterator[str]:
+    if not len(breaths):
+        yield f"No whole breath was found in {name}. Check --flow, --flow-unit and the sample rate."
+    elif not _LIKELY_VOLUME_L[0] < (volume_l := np.median(breaths.vti_l)) < _LIKELY_VOLUME_L[1]:
+        yield f"The typical breath is {volume_l:.3g} L. Check --flow-unit and the sample rate."
+
+
+def _looks_inverted(breaths: Breaths, flow_l_s: Floats, pressure_cmh2o: Floats | None) -> bool:
+    """Inspiration is the shorter phase, and a ventilator's pressure rises with it."""
+    whole = np.isfinite(breaths.te_s)
+    if whole.sum() < 2:
+        return False
+    if pressure_cmh2o is not None:
+        known = np.isfinite(flow_l_s) & np.isfinite(pressure_cmh2o)
+        flow, pressure = flow_l_s[known], pressure_cmh2o[known]
+        # Unassisted breathing also lowers the pressure, but only by a little and around zero.
+        if known.any() and np.quantile(pressure, 0.95) > max(3.0, -3 * np.quantile(pressure, 0.05)):
+            sign = np.sign(flow) * (np.abs(flow) > 0.2 * flow.std())
+            if (sign > 0).any() and (sign < 0).any():
+                rise = pressure[sign > 0].mean() - pressure[sign < 0].mean()
+                if abs(rise) > 2.0:
+                    return bool(rise < 0)
+    return bool(np.median(breaths.ti_s[whole] / breaths.te_s[whole]) > 1.3)
