@@ -7,11 +7,15 @@ from drivers.errors import InstrumentError
 from drivers.serial_port import SerialPort
 from drivers.ventilators.assist import AssistBox
 from drivers.ventilators.base import Mode, Phase, Ventilator, VentilatorBlock
+from drivers.ventilators.pb840 import PB840
+from drivers.ventilators.text import TextBoard
 
 __all__ = ["PROTOCOLS", "Mode", "Phase", "Ventilator", "VentilatorBlock", "open_ventilator"]
 
 PROTOCOLS: dict[str, type[Ventilator]] = {
     "assist": AssistBox,
+    "pb840": PB840,
+    "text": TextBoard,
 }
 
 

@@ -1,0 +1,79 @@
+"""A sensor board's counter or time column, which tells how many lines apart two readings are."""
+
+import math
+import statistics
+
+TICKS_PER_S = {"time_s": 1.0, "time_ms": 1e3, "time_us": 1e6}
+
+_MODULI = (1 << 8, 1 << 16, 1 << 32)
+_LONGEST_GAP_S = 10.0  # a larger jump is taken for a restart
+_RATE_TOLERANCE = 0.02  # a wrong rate scales every volume
+_ROUNDING = 1 - 1e-3
+
+
+class Clock:
+    """Readings are in the column's own ticks."""
+
+    def __init__(self, column: str, rate_hz: float) -> None:
+        self.column, self._rate_hz = column, rate_hz
+        self._counts = column not in TICKS_PER_S
+        self._period = 1.0 if self._counts else TICKS_PER_S[column] / rate_hz
+        self._resolution = 1.0
+        self._highest = 0.0
+        self._previous: float | None = None
+        self._steps: list[float] = []
+
+    def lines(self, before: float, after: float) -> int | None:
+        """1 for neighbours, more over lost lines, and None if the readings don't follow on."""
+        step = self._step(before, after)
+        if self._adjacent(step):
+            self._highest = max(self._highest, after)
+            return 1
+        lines = step / self._period
+        return round(lines) if 1 < lines <= _LONGEST_GAP_S * self._rate_hz else None
+
+    def only_late(self, before: float, reading: float, after: float) -> bool:
+        """Whether `reading` is the one line between the others, although it was not on time."""
+        span = self._step(before, after)
+        return 0 < self._step(before, reading) < span < 2.5 * self._period
+
+    def check(self, reading: float, decimals: int) -> str:
+        """Note a reading. Return what is wrong, if the latest ones disagree with the settings."""
+        self._resolution = min(self._resolution, 10.0**-decimals)
+        if self._previous is not None:
+            self._steps.append(self._step(self._previous, reading))
+        self._previous = reading
+        if len(self._steps) < max(50, self._rate_hz / 2):
+            return ""
+        steps, self._steps = self._steps, []
+        usual = statistics.median_low(steps)
+        if self._counts:
+            if usual == 1:
+                return ""
+            return "has a counter that doesn't rise by 1 a line. Check ventilator.columns."
+        # Steps over lost lines say nothing about the rate.
+        regular = [s for s in steps if s < 1.5 * usual or s == usual or self._adjacent(s)]
+        period = statistics.fmean(regular)
+        if not 0 < period < math.inf:
+            return f"has a {self.column} column that doesn't rise. Check ventilator.columns."
+        rounding = self._resolution * (1 + len(steps) - len(regular)) / len(regular)
+        error = min(abs(p - self._period) for p in (period, statistics.fmean(steps)))
+        if error <= _RATE_TOLERANCE * self._period + rounding:
+            return ""
+        return (
+            f"prints {TICKS_PER_S[self.column] / period:.4g} lines a second by its {self.column} "
+            f"column, but ventilator.rate_hz is {self._rate_hz:g}. Correct the rate or the unit."
+        )
+
+    def _adjacent(self, step: float) -> bool:
+        if self._counts:
+            return step == 1
+        return step < max(1.5 * self._period, self._period + self._resolution * _ROUNDING)
+
+    def _step(self, before: float, after: float) -> float:
+        """Ticks from one reading to the next, over a wrap. Infinite if it went back."""
+        if after >= before:
+            return after - before
+        modulus = next((m for m in _MODULI if m > max(before, self._highest)), 0)
+        step = after + modulus - before
+        return step if 0 < step < modulus / 2 else math.inf
