@@ -7,7 +7,9 @@ from collections import deque
 from collections.abc import Callable
 
 from config.model import VentilatorSettings
+from drivers.errors import LinkError
 from drivers.serial_port import SerialPort
+from drivers.ventilators.base import VentilatorBlock
 from drivers.ventilators.text_lines import LineMonitor, LineParser
 
 RATE_HZ = 50.0
@@ -17,6 +19,7 @@ _SAMPLE = re.compile(rb"(-?\d{1,3}\.\d\d) *, *(-?\d{1,3}\.\d\d)")
 _START = re.compile(rb"BS *, *S: *(\d{1,5}) *,?\Z")
 # A larger jump is a restart or a damaged number, and says nothing about time.
 _MOST_LOST_BREATHS = 20
+_MOST_HELD = 600  # samples; more than the longest burst
 
 
 class PB840Parser(LineParser):
@@ -28,13 +31,13 @@ class PB840Parser(LineParser):
     def __init__(self) -> None:
         super().__init__(RATE_HZ)
         self._number: int | None = None
-        self._in_breath = False
+        self.in_breath = False
         self._length = 0
         self._lengths: deque[int] = deque(maxlen=9)
 
     def _parse(self, line: bytes) -> None:
         if sample := _SAMPLE.fullmatch(line):
-            if not self._in_breath:  # its BS was damaged, or came before connecting
+            if not self.in_breath:  # its BS was damaged, or came before connecting
                 self._begin(None if self._number is None else self._number + 1)
             self._keep((float(sample[1]) / 60, float(sample[2]), math.nan))
             self._length += 1
@@ -43,7 +46,7 @@ class PB840Parser(LineParser):
             self._begin(int(start[1]))
         elif line.endswith(b"BE"):
             self._damaged(line[:-2])
-            self._in_breath = False
+            self.in_breath = False
         else:
             self._damaged(line)
 
@@ -52,7 +55,7 @@ class PB840Parser(LineParser):
             self.errors += 1
             # Two decimal points make a sample. Noise between breaths takes no sample's place.
             points = text.count(b".")
-            if self._in_breath or (points and b"," in text):
+            if self.in_breath or (points and b"," in text):
                 self._lose((points + 1) // 2 or int(b"," in text and b"S:" not in text))
 
     def _begin(self, number: int | None) -> None:
@@ -66,14 +69,15 @@ class PB840Parser(LineParser):
             elif missing:
                 self.errors += missing
                 self._lose(missing * statistics.median_low(self._lengths or [1]))
-        self._number, self._in_breath, self._length = number, True, 0
+        self._number, self.in_breath, self._length = number, True, 0
 
 
 class PB840(LineMonitor):
     identity = "Puritan Bennett 840/980"
     baud = 38400
     silence_s = 20.0  # one breath, at 3 a minute
-    latency_s = 22.0  # that breath's first sample, and the time that its burst takes
+    latency_s = 3.0  # the longest burst takes 2 s on the wire
+    _parser: PB840Parser
 
     def __init__(
         self,
@@ -85,3 +89,19 @@ class PB840(LineMonitor):
     ) -> None:
         super().__init__(port, settings, cancelled=cancelled, traffic=traffic)
         self._parser = PB840Parser()
+        self._burst: list[VentilatorBlock] = []
+
+    def read(self) -> list[VentilatorBlock]:
+        """Hand over a burst once it has stopped, since only its last sample is near the present."""
+        try:
+            arrived = super().read()
+        except LinkError:
+            if not self._burst:
+                raise
+            arrived = []  # the port fails again at the next read
+        self._burst += arrived
+        held = sum(len(block.flow_l_s) for block in self._burst)
+        if arrived and self._parser.in_breath and held < _MOST_HELD:
+            return []
+        blocks, self._burst = self._burst, []
+        return blocks

@@ -102,7 +102,7 @@ class TextParser(LineParser):
                 return
             gap = clock.lines(last, held[0])
             after = clock.lines(held[0], reading)
-            if after == 1 or (gap and after):
+            if (after == 1 and held[0] != last) or (gap and after):
                 lost = gap - 1 if gap else 1  # a restart hides how long it took
                 self.errors += max(0, lost - self._unexplained)
                 self._lose(lost)
