@@ -10,14 +10,21 @@ import numpy as np
 from dsp.base import Floats
 from lab.errors import FileError
 from lab.readers.head import Head, read_head
+from lab.readers.labchart import read_labchart
 from lab.readers.model import DataFile
+from lab.readers.pb840 import read_pb840
 from lab.readers.recordings import read_recording
+from lab.readers.servo_u import read_servo_u
 from lab.readers.table import read_table, read_time_column
 from lab.recording import is_recording
 
 # Each gets the file's head and the user's rate, and returns None for a file that is not its own.
 # A file that none of them takes is read as a plain table.
-_READERS: tuple[Callable[[Head, float | None], DataFile | None], ...] = ()
+_READERS: tuple[Callable[[Head, float | None], DataFile | None], ...] = (
+    read_labchart,
+    read_servo_u,
+    read_pb840,
+)
 
 
 def read_file(path: Path | str, *, rate_hz: float | None = None) -> DataFile:
