@@ -250,3 +250,13 @@ def _cause(error: Exception) -> str:
 
 def _shorten(text: str, length: int) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def find_resources() -> list[str]:
+    """The instruments that VISA can find. It broadcasts, so call it only when the user asks."""
+    import pyvisa
+
+    try:
+        return [str(each) for each in pyvisa.ResourceManager().list_resources()]
+    except Exception as error:  # each backend fails in its own way
+        raise LinkError(f"VISA could not look for instruments ({_cause(error)}).") from error

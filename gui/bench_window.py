@@ -6,8 +6,12 @@ from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QCloseEvent
+from PyQt6.QtWidgets import QMainWindow
 
-from gui.dialogs import ask_folder, ask_save
+from gui.connections import Connections
+from gui.dialogs import ask_folder, ask_open, ask_save
+from gui.files.window import FileWindow, LoadedFile, load_file
 from gui.session_window import SessionWindow
 from gui.theme import STATES, Theme
 from gui.widgets import Text, button
@@ -26,7 +30,10 @@ class BenchWindow(SessionWindow):
         self._recorded: Path | None = None
         self.run_action = self.add_action("Bench", "Stop", self._run_or_stop, "F5")
         self.record_action = self.add_action("Bench", "Record…", self._record_or_stop, "Ctrl+R")
+        self.opened: list[QMainWindow] = []
+        self.add_action("File", "Open…", self._ask_and_open, "Ctrl+O")
         self.export_action = self.add_action("File", "Export CSV…", self._export, "Ctrl+E")
+        connections = self.add_action("Bench", "Connections…", self.edit_connections, "Ctrl+K")
         self.add_action("File", "Quit", self.close, "Ctrl+Q")
         a0 = self.add_action("Bench", "Return to A0", self._unassist, "F12")
         a0.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
@@ -35,7 +42,8 @@ class BenchWindow(SessionWindow):
             "background: #b3261e; color: white; font-weight: bold; padding: 5px 14px"
         )
         self.fill_tools(
-            [self.run_action, self.record_action, self.export_action, self.pause], self.a0_button
+            [self.run_action, self.record_action, self.export_action, self.pause, connections],
+            self.a0_button,
         )
         self.instruments = {name: Text(theme) for name in bench.rack.stations}
         self.saved = Text(theme)
@@ -52,6 +60,31 @@ class BenchWindow(SessionWindow):
     def set_running(self, name: str, on: bool) -> None:
         others = [each for each in self.bench.running if each != name]
         self.bench.start([*others, name] if on else others)
+
+    def open_file(self, path: Path) -> None:
+        """Show a file in a window of its own. The bench carries on."""
+        settings, theme = self.bench.settings, self.context.theme
+
+        def show(loaded: LoadedFile) -> None:
+            self.opened.append(FileWindow(loaded, settings, theme, self.context.apply))
+            self.opened[-1].show()
+
+        self.context.jobs.start("Opening", lambda job: load_file(path, settings), show)
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        super().closeEvent(event)
+        for window in self.opened:
+            window.close()
+
+    def _ask_and_open(self) -> None:
+        if path := ask_open(self, "Open a recording or a data file"):
+            self.open_file(path)
+
+    def edit_connections(self) -> Connections:
+        dialog = Connections(self.context, self.bench, self)
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.show()  # not modal: the way back to A0 must stay within reach
+        return dialog
 
     def refresh(self) -> None:
         super().refresh()
@@ -75,7 +108,7 @@ class BenchWindow(SessionWindow):
             )
 
     def _unassist(self) -> None:
-        self.bench.apply({"assist.mode": "A0"})
+        self.bench.end_assistance()
 
     def _run_or_stop(self) -> None:
         if self.bench.running:

@@ -31,13 +31,14 @@ class Banner(QFrame):
         self.setLayout(row(self.text, button("Dismiss", self.dismiss), margin=4))
         self.hide()
 
-    def add(self, event: Event) -> None:
+    def add(self, event: Event, timed: bool = True) -> None:
         shown, rank = self._event, _RANKS.get(event.kind, 0)
         if shown and shown.kind == "alarm" and rank < _RANKS["alarm"]:
             return  # only the user clears an alarm
         if rank:
             self._event = event
-            text = f"▲ {event.kind.capitalize()} at {event.time_s:.1f} s: {event.text}"
+            when = f" at {event.time_s:.1f} s" if timed else ""
+            text = f"▲ {event.kind.capitalize()}{when}: {event.text}"
             self.text.put(text[:600], "orange" if event.kind == "warning" else "red")
             self.show()
         elif shown and event.kind == "identity" and event.source == shown.source:

@@ -135,6 +135,10 @@ class Plots(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self._scrolling.append(plot)
         return plot
 
+    def empty(self) -> None:
+        self.clear()
+        self.plots.clear()
+
     def scroll_to_timeline(self) -> None:
         for plot in self._scrolling if self._timeline else ():
             assert self._timeline

@@ -4,7 +4,15 @@ from collections.abc import Callable
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QPalette
-from PyQt6.QtWidgets import QBoxLayout, QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import (
+    QBoxLayout,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
 
 from gui.theme import Theme
 
@@ -58,6 +66,20 @@ def row(*parts: QWidget | QBoxLayout | None, margin: int = 0) -> QBoxLayout:
 def column(*parts: QWidget | QBoxLayout | None, margin: int = 0) -> QBoxLayout:
     """One above the other. None is a stretch."""
     return _filled(QVBoxLayout(), parts, margin)
+
+
+def side_panel(layout: QBoxLayout, letters: int) -> QScrollArea:
+    """A column about that many letters wide, which scrolls when the window is low."""
+    inside = QWidget()
+    inside.setLayout(layout)
+    side = QScrollArea()
+    side.setWidget(inside)
+    side.setWidgetResizable(True)
+    side.setFrameShape(QScrollArea.Shape.NoFrame)
+    side.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    wanted = letters * side.fontMetrics().averageCharWidth()
+    side.setFixedWidth(max(wanted, inside.minimumSizeHint().width() + 20))
+    return side
 
 
 def _filled(

@@ -2,16 +2,10 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
 
 from config import Settings, value_of, with_values
 from lab.bench.bench import Bench
-from lab.errors import Cancelled
-from lab.tables import write_csv
-
-Row = dict[str, Any]
-_SLICE_S = 0.5
+from lab.tables import Row
 
 
 @dataclass(frozen=True)
@@ -21,7 +15,7 @@ class Study:
     values: tuple[float | None, ...]
     axis: str
     logarithmic: bool = False
-    published_db: Mapping[float, float] = field(default_factory=dict)
+    published_db: Mapping[object, float] = field(default_factory=dict)
 
 
 # Published figures are from Káldy, Lazar, Simonyi and Tóth, measured on hardware.
@@ -68,26 +62,18 @@ def sweep(
     values, before = checked_values(bench.settings, key, values), value_of(bench.settings, key)
     seconds = seconds or bench.experiments[experiment].sweep_s
     published = next((it.published_db for it in STUDIES.values() if it.key == key), {})
-    slices = max(1, round(seconds / _SLICE_S))
-    try:
-        for index, value in enumerate(values):
-            bench.apply({key: value})
-            bench.restart_summary()
-            for done in range(slices):
-                if cancelled() or bench.closing or experiment not in bench.running:
-                    raise Cancelled
-                bench.wait(seconds / slices)
-                progress((index + (done + 1) / slices) / len(values))
-            row: Row = {key: value, **bench.experiments[experiment].summary()}
-            if published and experiment == "encoding":
-                row["published_error_db"] = published.get(value)  # type: ignore[call-overload]
-            problem = bench.experiments[experiment].failure
-            yield row | {"simulated": bench.is_simulated(experiment), "problem": problem}
-    finally:
-        if not key.startswith("assist."):  # assistance never comes back without the user
-            bench.apply({key: before})
-
-
-def write_rows(path: Path, rows: Sequence[Row], settings: Settings) -> None:
-    columns = {name: [row[name] for row in rows] for name in rows[0]}
-    write_csv(path, columns, metadata={"settings": settings.model_dump()})
+    with bench.schedule(experiment, cancelled) as schedule:
+        try:
+            for index, value in enumerate(values):
+                schedule.apply({key: value})
+                bench.restart_summary()
+                for elapsed_s in schedule.wait(seconds):
+                    progress((index + elapsed_s / seconds) / len(values))
+                row: Row = {key: value, **bench.experiments[experiment].summary()}
+                if published and experiment == "encoding":
+                    row["published_error_db"] = published.get(value)
+                problem = bench.experiments[experiment].failure
+                yield row | {"simulated": bench.is_simulated(experiment), "problem": problem}
+        finally:
+            if not key.startswith("assist."):  # assistance never comes back without the user
+                bench.apply({key: before})

@@ -18,9 +18,10 @@ from lab.errors import FileError
 if TYPE_CHECKING:
     import polars
 
-__all__ = ["Columns", "replacing", "write_csv", "write_json"]
+__all__ = ["Columns", "Row", "replacing", "write_csv", "write_json", "write_rows"]
 
 Columns = Mapping[str, NDArray[Any] | Sequence[Any]]
+Row = dict[str, Any]
 
 _ROWS_AT_ONCE = 100_000
 # The apostrophe is marked too, so that taking one off always gives the text back.
@@ -131,3 +132,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_rows(path: Path, rows: Sequence[Row], metadata: dict[str, Any] | None = None) -> None:
+    """`write_csv` for a short table given row by row."""
+    write_csv(path, {name: [row[name] for row in rows] for name in rows[0]}, metadata=metadata)

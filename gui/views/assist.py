@@ -1,12 +1,18 @@
 """The ventilator: scrolling flow, pressure and assistance ratio, and the last breath's figures."""
 
+from collections.abc import Mapping
 from functools import partial
 
 from PyQt6.QtWidgets import QWidget
 
+from config.model import SimSettings
+from dsp.base import Floats
 from gui.plots import draw
+from gui.table import Table
 from gui.views.base import View, shown
-from gui.widgets import button, row
+from gui.views.protocol import ProtocolPage
+from gui.widgets import Text, button, row
+from lab.bench.bench import Bench
 from lab.experiments.assist import Assist
 
 _MODES = {
@@ -27,6 +33,35 @@ _FIGURES = {
     "P0.1": ("p01_cmh2o", "{:.2f} cmH2O"),
     "Ventilator's work": ("work_j", "{:.3f} J"),
 }
+_COLUMNS = {
+    "Start (s)": ("start_s", "{:.2f}"),
+    "Ti (s)": ("ti_s", "{:.2f}"),
+    "Te (s)": ("te_s", "{:.2f}"),
+    "VTi (L)": ("vti_l", "{:.3f}"),
+    "VTe (L)": ("vte_l", "{:.3f}"),
+    "V̇E\n(L/min)": ("ventilation_l_min", "{:.1f}"),
+    "Peak\n(cmH2O)": ("peak_pressure_cmh2o", "{:.2f}"),
+    "PEEP\n(cmH2O)": ("peep_cmh2o", "{:.2f}"),
+    "Ratio": ("ratio_median", "{:.3f}"),
+    "Rise (ms)": ("rise_ms", "{:.0f}"),
+    "P0.1\n(cmH2O)": ("p01_cmh2o", "{:.2f}"),
+}
+_MONITOR_NOTE = (
+    "This ventilator is monitored only: it can't be commanded, or returned to A0 from here. "
+    "The ratio is against the resistance entered below."
+)
+
+
+def breath_rows(columns: Mapping[str, Floats]) -> list[dict[str, str]]:
+    return [
+        {title: shown(columns[name][at], form) for title, (name, form) in _COLUMNS.items()}
+        | {
+            "Flags": ", ".join(
+                name for name in ("collapsed", "oscillating") if columns[name][at] > 0
+            )
+        }
+        for at in range(len(columns["start_s"]))
+    ]
 
 
 class AssistView(View):
@@ -36,10 +71,19 @@ class AssistView(View):
     def build(self) -> None:
         flow = self.plots.add_scrolling(0, "Flow (L/s)", axis=False)
         pressure = self.plots.add_scrolling(1, "Pm (cmH2O)", axis=False)
-        ratio = self.plots.add_scrolling(2, "Ratio (1)")
+        co2 = self.plots.add_scrolling(2, "CO2 (mmHg)", axis=False)
+        ratio = self.plots.add_scrolling(3, "Ratio")
+        self.plots.ci.layout.setRowStretchFactor(3, 3)
+        for index in range(3):
+            self.plots.ci.layout.setRowStretchFactor(index, 2)
         ratio.band(0.8, 1.2, "green")
         ratio.setYRange(0.4, 1.6, padding=0)
-        self.curves = flow.curve("blue"), pressure.curve("orange"), ratio.curve("green")
+        self.curves = (
+            flow.curve("blue"),
+            pressure.curve("orange"),
+            ratio.curve("green"),
+            co2.curve("purple"),
+        )
         self.modes = {
             mode: button(mode, partial(self._set_mode, mode), tip) for mode, tip in _MODES.items()
         }
@@ -48,13 +92,19 @@ class AssistView(View):
             each.setMinimumWidth(30)
         modes = QWidget()
         modes.setLayout(row(*self.modes.values()))
-        self.add_panel("Mode", modes)
+        self.monitor_note = Text(self.context.theme, _MONITOR_NOTE, "orange", wrap=True)
+        self.add_panel("Mode", modes, self.monitor_note)
         self.add_settings("Assistance", "assist.resistance", "assist.occlusion")
         self.add_panel("Last breath", self.readout)
-        self.add_settings(
-            "Limits", "assist.max_resistance", "assist.max_pressure_cmh2o", "assist.occlusion_every"
-        )
-        self.add_settings("Simulated subject", "sim.work_w")
+        limits = ("max_resistance", "max_pressure_cmh2o", "apnoea_s", "occlusion_every")
+        self.add_settings("Limits", *(f"assist.{key}" for key in limits))
+        self.add_settings("Simulated subject", *(f"sim.{key}" for key in SimSettings.SUBJECT))
+        self.table = Table()
+        self.pages.addTab(self.table, "Breaths")
+        self.protocol = None
+        if isinstance(self.context.session, Bench):
+            self.protocol = ProtocolPage(self.context, self.context.session)
+            self.pages.addTab(self.protocol, "Protocol")
 
     def animate(self) -> None:
         super().animate()
@@ -65,10 +115,20 @@ class AssistView(View):
 
     def refresh(self) -> None:
         super().refresh()
+        settings = self.context.session.settings
         for mode, each in self.modes.items():
-            each.setChecked(mode == self.context.session.settings.assist_mode)
+            each.setChecked(settings.commandable and mode == settings.assist_mode)
+            each.setEnabled(settings.commandable and self.protocol is not None)
+        self.monitor_note.setVisible(not settings.commandable)
+        if self.table.isVisible():
+            self.table.put(breath_rows(self._experiment.breaths(last=100))[::-1])
+        if self.protocol:
+            self.protocol.refresh()
         breath = self._experiment.last_breath
         self.readout.put({t: shown(breath.get(key), form) for t, (key, form) in _FIGURES.items()})
+
+    def warning(self) -> str:
+        return "\n".join(f"▲ Alarm: {name}" for name in self._experiment.alarms.active)
 
     @property
     def _experiment(self) -> Assist:

@@ -3,16 +3,14 @@
 from collections.abc import Mapping
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QCheckBox, QFrame, QGridLayout, QScrollArea, QTabWidget, QWidget
+from PyQt6.QtWidgets import QCheckBox, QGridLayout, QTabWidget, QWidget
 
 from config import describe
 from gui.context import Context
 from gui.forms import SettingsForm
 from gui.plots import Plots
 from gui.theme import Theme
-from gui.widgets import Text, column, row
-
-_PANEL_LETTERS = 48
+from gui.widgets import Text, column, row, side_panel
 
 
 class Readout(QWidget):
@@ -63,16 +61,7 @@ class View(QWidget):
         self._drawn: object = None
         self.build()
         self._panel.addStretch(1)
-        inside = QWidget()
-        inside.setLayout(self._panel)
-        side = QScrollArea()
-        side.setWidget(inside)
-        side.setWidgetResizable(True)
-        side.setFrameShape(QFrame.Shape.NoFrame)
-        side.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        letters = _PANEL_LETTERS * self.fontMetrics().averageCharWidth()
-        side.setFixedWidth(max(letters, inside.minimumSizeHint().width() + 20))
-        self.setLayout(row(self.pages, side))
+        self.setLayout(row(self.pages, side_panel(self._panel, 48)))
 
     def build(self) -> None:
         raise NotImplementedError

@@ -12,7 +12,8 @@ from gui.jobs import Job
 from gui.plots import Plots, draw
 from gui.widgets import Text, button, column, row
 from lab.bench.bench import Bench
-from lab.sweep import NEIGHBOUR_PENALTY_DB, STUDIES, Row, Study, sweep, write_rows
+from lab.sweep import NEIGHBOUR_PENALTY_DB, STUDIES, Study, sweep
+from lab.tables import Row, write_rows
 
 _BEST_CASE = f" Published is the paper's best case: {NEIGHBOUR_PENALTY_DB:g} dB over a clean link."
 
@@ -97,6 +98,6 @@ class Studies(QWidget):
             each.setEnabled(on)
 
     def _save(self) -> None:
-        rows, settings = list(self.rows), self._settings
+        rows, settings = list(self.rows), {"settings": self._settings.model_dump()}
         if path := ask_save(self, "Save the study", "study.csv"):
             self._context.save(path, lambda job: write_rows(path, rows, settings))

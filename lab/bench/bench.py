@@ -2,7 +2,8 @@
 
 import atexit
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from config import SettingError, Settings, describe, value_of, with_values
@@ -10,6 +11,7 @@ from config.model import SIM
 from drivers.tektronix import Generator
 from lab.bench.clock import Clock, SteppedClock
 from lab.bench.rack import Rack
+from lab.bench.schedule import Schedule
 from lab.bench.scope_lane import ScopeLane
 from lab.bench.station import Status
 from lab.bench.ventilator_lane import VentilatorLane
@@ -32,6 +34,8 @@ class Bench(Session):
         super().__init__(settings or Settings())
         self.recorder: Recorder | None = None
         self.closing = False
+        self.drops, self.drop_cause = 0, ""
+        self._scheduled: set[str] = set()
         self.epoch = 0  # the lanes restart the summaries when this changes
         self.rack = Rack(lambda: self.settings, self._on_status, seed, stepped=fast)
         self.clock = SteppedClock(3, self.rack.advance) if fast else Clock()
@@ -53,6 +57,10 @@ class Bench(Session):
         names = check_experiments(experiments)
         if self._fast and not all_simulated(self.settings, names):
             raise SettingError("Only simulated instruments can run faster than real time.")
+        if "assist" in self.running and "assist" not in names:
+            self.rack.ventilator.release()  # at once: its lane may be waiting
+            if "ventilator" not in self.simulated and self.settings.assistance:
+                self.apply({"assist.mode": "A0"})
         self.running = names
         for lane in self._lanes:
             if lane.thread.ident is None:
@@ -60,13 +68,9 @@ class Bench(Session):
 
     def stop(self) -> None:
         """Stop every experiment, switch the outputs off and end any assistance."""
-        self.running = ()
-        # Not left to the lanes, since one may be waiting for a silent instrument.
-        if self.rack.generator.connections:
+        self.start(())
+        if self.rack.generator.connections:  # at once: its lane may be waiting for a silent scope
             self.rack.generator.submit(Generator.all_off)
-        self.rack.ventilator.release()
-        if self.settings.assistance and "ventilator" not in self.simulated:
-            self.apply({"assist.mode": "A0"})
 
     def wait(self, seconds: float) -> None:
         """Let that much bench time pass, counted from when the instruments are set up."""
@@ -101,12 +105,27 @@ class Bench(Session):
         """Have `summary` cover only what comes from now on."""
         self.epoch += 1
 
-    def end_assistance(self, cause: str) -> None:
-        """Drop to A0 with an alarm. Only the user brings assistance back."""
+    def end_assistance(self, cause: str = "") -> None:
+        """Drop to A0 and end any protocol, with an alarm if there is a `cause` but the user."""
         with self._lock:
-            if self.settings.assistance:
+            self.drops += 1
+            self.drop_cause = cause or "The user returned to A0."
+            assisted = self.settings.assistance
+            if assisted or not cause:
                 self.apply({"assist.mode": "A0"})
+            if assisted and cause:
                 self.report("alarm", "ventilator", f"{cause} Assistance is off (A0).")
+
+    @contextmanager
+    def schedule(self, experiment: str, cancelled: Callable[[], bool]) -> Iterator[Schedule]:
+        """Timed changes to a running experiment. It can have one schedule at a time."""
+        if experiment in self._scheduled:
+            raise SettingError(f"A sweep or protocol is already using {experiment}.")
+        self._scheduled.add(experiment)
+        try:
+            yield Schedule(self, experiment, cancelled, self._lock)
+        finally:
+            self._scheduled.discard(experiment)
 
     def record(self, path: Path | str, *, overwrite: bool = False) -> None:
         """Record from now on. The summaries restart, so that they are the recording's."""
@@ -153,9 +172,12 @@ class Bench(Session):
     def _on_status(self, name: str, status: Status) -> None:
         if status.state == "lost":
             self._lost_s[name] = self.now()
+            if name == "ventilator" and self.rack.ventilator.connections:
+                self.report("alarm", name, f"Stale data: {status.detail}")
+            else:
+                self.report("error", name, status.detail)
             if name == "ventilator":
-                self.end_assistance("The link to the ventilator is down.")
-            self.report("error", name, status.detail)
+                self.end_assistance(f"Lost link: {status.detail}")
             return
         self.report("identity", name, status.detail)
         if (lost_s := self._lost_s.pop(name, None)) is not None:

@@ -4,7 +4,7 @@ import contextlib
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from config import Settings
@@ -80,7 +80,10 @@ class Rack:
 
     def _address(self, name: str) -> str:
         address = self._settings().addresses[name]
-        return self.simulator().addresses[name] if address == SIM else address
+        if address != SIM:
+            return address
+        self.simulator().configure(self._settings())  # it may have to become another model
+        return self.simulator().addresses[name]
 
     def _logger(self, name: str) -> Callable[[str, str], None]:
         def log(direction: str, text: str) -> None:
@@ -108,12 +111,12 @@ class Rack:
         )
 
 
-def check_instruments(settings: Settings) -> dict[str, dict[str, Any]]:
+def check_instruments(settings: Settings, names: Iterable[str] = ()) -> dict[str, dict[str, Any]]:
     """Connect to each instrument once, and give its identity or what is wrong."""
     rack = Rack(lambda: settings, lambda name, status: None)
     answers = {}
     with contextlib.closing(rack):
-        asked = {n: s.submit(lambda driver: driver.identity) for n, s in rack.stations.items()}
+        asked = {n: rack.stations[n].submit(lambda it: it.identity) for n in names or rack.stations}
         for name, future in asked.items():
             error = future.exception()
             answers[name] = {

@@ -1,21 +1,23 @@
-"""Keeps the ventilator in the chosen mode, and puts its samples on the bench's clock."""
+"""Keeps the ventilator in the chosen mode, and passes its samples on."""
 
 import math
 from typing import TYPE_CHECKING
 
 from config import Settings
 from drivers.errors import LinkError
-from drivers.ventilators import Ventilator, VentilatorBlock
+from drivers.ventilators import PROTOCOLS, Ventilator, VentilatorBlock
 from lab.bench.lane import Lane
+from lab.bench.sample_clock import SampleClock
 from lab.blocks import Breathing
+from lab.experiments.assist import Assist
 
 if TYPE_CHECKING:
     from lab.bench.bench import Bench
 
-_SILENCE_S = 1.2
+_DAMAGE_REPORT_S = 5.0
 _TRIPS = {
-    "heartbeat": "The box lost the heartbeat.",
-    "pressure": "The pressure passed assist.max_pressure_cmh2o.",
+    "heartbeat": "Lost link: the box missed the heartbeat.",
+    "pressure": "High pressure: it passed assist.max_pressure_cmh2o.",
 }
 
 
@@ -25,11 +27,11 @@ class VentilatorLane(Lane):
     def __init__(self, bench: "Bench") -> None:
         super().__init__(bench)
         self._station = bench.rack.ventilator
+        self._clock = SampleClock()
         self._connection = 0
         self._commanded: object = None
-        self._origin_s: float | None = None  # the bench time of sample 0
-        self._end_s = -math.inf
         self._heard_s = 0.0
+        self._errors, self._errors_told_s = 0, -math.inf
 
     def rest(self) -> None:
         self._station.release()
@@ -37,51 +39,71 @@ class VentilatorLane(Lane):
     def step(self, settings: Settings) -> None:
         station, now_s = self._station, self.bench.now
         station.require()
+        settings = self.bench.settings  # connecting takes time, and a lost link ends assistance
         if station.connections != self._connection:
             self._connection, self._heard_s = station.connections, now_s()
-            self._commanded = self._origin_s = None
-            settings = self.bench.settings  # a lost link has just ended any assistance
-        wanted = settings.assist, settings.assist_mode
-        if wanted != self._commanded:
-            station.call(lambda ventilator: _command(ventilator, settings))
-            self._commanded = wanted
-        blocks = station.call(lambda ventilator: ventilator.read())
+            self._commanded, self._errors = None, 0
+            self._clock.restart()
+        # Before any command, which would clear a trip that the box has yet to tell of.
+        blocks, errors = station.call(lambda ventilator: (ventilator.read(), ventilator.errors))
+        if station.connections != self._connection:
+            return
+        self._note_damage(errors)
+        silence_s = PROTOCOLS[settings.ventilator.protocol].silence_s
         if blocks:
             self._heard_s = now_s()
             self._deliver(blocks, settings)
-        elif now_s() - self._heard_s > _SILENCE_S:
+        elif now_s() - self._heard_s > silence_s:
             cause = (
                 f"The ventilator on {settings.ventilator.port} has sent no samples for "
-                f"{_SILENCE_S:g} s. Check its cable and power."
+                f"{silence_s:g} s. Check its cable and power, the protocol and the baud rate."
             )
             station.drop(cause)
             raise LinkError(cause)
+        self._command(self.bench.settings)
         self.sleep(self.bench.clock.step_s)
 
+    def _command(self, settings: Settings) -> None:
+        wanted = settings.assist, settings.assist_mode
+        if wanted != self._commanded and settings.commandable:
+            self._station.call(lambda ventilator: _set_up(ventilator, settings))
+            self._commanded = wanted
+
     def _deliver(self, blocks: list[VentilatorBlock], settings: Settings) -> None:
-        if self._origin_s is None:
-            last = blocks[-1]
-            sent_s = (last.first + len(last.flow_l_s)) / last.rate_hz
-            self._origin_s = max(self.bench.now() - sent_s, self._end_s + 0.1)
+        first, last, report = blocks[0], blocks[-1], self.bench.report
+        skipped_s = self._clock.update(
+            self.bench.now(),
+            first.first / first.rate_hz,
+            (last.first + len(last.flow_l_s)) / last.rate_hz,
+            PROTOCOLS[settings.ventilator.protocol].latency_s,
+        )
+        if skipped_s:
+            report("gap", self.instrument, f"The samples fell {skipped_s:.2f} s behind the clock.")
         for samples in blocks:
-            block = Breathing(self._origin_s + samples.first / samples.rate_hz, samples)
+            block = Breathing(self._clock.origin_s + samples.first / samples.rate_hz, samples)
             if samples.lost:
-                text = f"{samples.lost} samples were lost before {block.time_s:.3f} s."
-                self.bench.report("gap", self.instrument, text)
+                report(
+                    "gap", self.instrument, f"{samples.lost} samples lost at {block.time_s:.2f} s."
+                )
             self.feed(block, settings)
-            self._end_s = block.end_s
-        if blocks[-1].trip:
-            self.bench.end_assistance(_TRIPS[blocks[-1].trip])
+        causes = [each.alarms.take_unsafe() for each in self.active if isinstance(each, Assist)]
+        for cause in filter(None, [_TRIPS.get(last.trip), *causes]):
+            self.bench.end_assistance(cause)
+        if last.trip:
             self._commanded = None
 
+    def _note_damage(self, errors: int) -> None:
+        if errors > self._errors and self.bench.now() - self._errors_told_s >= _DAMAGE_REPORT_S:
+            self._errors, self._errors_told_s = errors, self.bench.now()
+            text = f"{errors} damaged lines or blocks since connecting. Check the cable."
+            self.bench.report("warning", self.instrument, text)
 
-def _command(ventilator: Ventilator, settings: Settings) -> None:
-    if not ventilator.controllable:
-        return
-    chosen, mode = settings.assist, settings.assist_mode
+
+def _set_up(ventilator: Ventilator, settings: Settings) -> None:
+    chosen = settings.assist
+    if not settings.assistance:  # first, since it may be the way out of an alarm
+        ventilator.set_mode("control" if settings.assist_mode == "control" else "A0")
     ventilator.set_pressure_limit(chosen.max_pressure_cmh2o)
     ventilator.set_occlusion(chosen.occlusion_every if chosen.occlusion else 0)
     if settings.assistance:
         ventilator.set_mode("assist", settings.assistance)
-    else:
-        ventilator.set_mode("control" if mode == "control" else "A0")

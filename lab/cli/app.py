@@ -11,7 +11,7 @@ from pathlib import Path
 import typer
 
 from config import SettingError, Settings, load_settings
-from lab.cli import bench_commands, file_commands, recording_commands
+from lab.cli import bench_commands, file_commands, protocol_command, recording_commands
 from lab.cli.options import Profile, Set
 from lab.cli.output import say
 from lab.errors import EXPECTED
@@ -22,6 +22,7 @@ OpenWindow = Callable[[Settings, Path | None], int]
 COMMANDS: dict[str, Callable[..., None]] = {
     "run": bench_commands.run,
     "sweep": bench_commands.sweep,
+    "protocol": protocol_command.protocol,
     "decode": file_commands.decode,
     "breaths": file_commands.breaths,
     "export": recording_commands.export,

@@ -80,6 +80,7 @@ def sweep(
     from lab import sweep as sweeps
     from lab.bench.bench import all_simulated, check_experiments
     from lab.cli.monitor import Monitor, open_bench
+    from lab.tables import write_rows
 
     settings = load_settings(profile, set_ or ())
     require_duration(1.0 if seconds is None else seconds)
@@ -91,11 +92,12 @@ def sweep(
     monitor, rows = Monitor(bench), []
     with bench, progress_bar("Sweeping") as progress, contextlib.suppress(KeyboardInterrupt):
         bench.start(names)
-        for row in sweeps.sweep(bench, experiment, key, values, seconds, progress):
+        for row in sweeps.sweep(
+            bench, experiment, key, values, seconds, monitor.following(progress)
+        ):
             rows.append(row)
-            monitor.print_events()
             if out:  # after each row, so that an interrupted sweep keeps what it measured
-                sweeps.write_rows(out, rows, settings)
+                write_rows(out, rows, {"settings": settings.model_dump()})
     if as_json:
         emit({"experiment": experiment, "key": key, "rows": rows}, as_json)
     elif rows:

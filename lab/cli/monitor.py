@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from config import Settings
 from lab.bench.bench import Bench, all_simulated, check_experiments
@@ -26,7 +26,10 @@ def open_bench(
 
 
 class Monitor:
-    def __init__(self, bench: Bench, live_to_stdout: bool = False) -> None:
+    def __init__(
+        self, bench: Bench, live_to_stdout: bool = False, also: tuple[str, ...] = ()
+    ) -> None:
+        self._also = also  # sources whose every event is printed
         self._bench = bench
         self._stream = sys.stdout if live_to_stdout else sys.stderr
         self._seen = 0
@@ -39,22 +42,31 @@ class Monitor:
             while seconds > 1e-9:
                 self._bench.wait(min(seconds, 1.0))
                 seconds -= 1.0
-                self.print_events()
+                self._print_events()
                 self._print_figures()
         except KeyboardInterrupt:
             say("Interrupted.")
             self._failed = True
 
-    def print_events(self) -> None:
+    def following(self, progress: Callable[[float], None]) -> Callable[[float], None]:
+        """`progress`, printing events as it goes."""
+
+        def follow(share: float) -> None:
+            self._print_events()
+            progress(share)
+
+        return follow
+
+    def _print_events(self) -> None:
         events, self._seen = self._bench.events_since(self._seen)
         for event in events:
-            if event.kind in _LOUD:
+            if event.kind in _LOUD or event.source in self._also:
                 say(f"{event.kind.capitalize()} ({event.source}): {event.text}")
             self._failed |= event.kind == "alarm" and event.source == "recording"
 
     def finish(self) -> bool:
         """Print what is left to say, and return whether the run failed."""
-        self.print_events()
+        self._print_events()
         bench = self._bench
         lost = any(station.failed for station in bench.rack.stations.values())
         return self._failed or lost or any(bench.experiments[n].failure for n in bench.running)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from lab.errors import FileError
+from lab.wording import figure_text
 
 
 def say(text: str) -> None:
@@ -21,7 +22,10 @@ def emit(figures: Mapping[str, Any], as_json: bool) -> None:
 
 
 def show_table(rows: Sequence[Mapping[str, Any]]) -> None:
-    cells = [list(rows[0]), *([_text(value) for value in _plain(row).values()] for row in rows)]
+    cells = [
+        list(rows[0]),
+        *([figure_text(value) for value in _plain(row).values()] for row in rows),
+    ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for line in cells:
         print("  ".join(cell.ljust(n) for cell, n in zip(line, widths, strict=True)).rstrip())
@@ -63,14 +67,8 @@ def _lines(figures: Mapping[str, Any], indent: str = "") -> Iterator[str]:
             yield f"{indent}{key}"
             for each in value if isinstance(value, list) else [value]:
                 nested = isinstance(each, dict)
-                yield from _lines(each, indent + "  ") if nested else [f"{indent}  {_text(each)}"]
+                yield from (
+                    _lines(each, indent + "  ") if nested else [f"{indent}  {figure_text(each)}"]
+                )
         elif value != []:
-            yield f"{indent}{key.ljust(width)}  {_text(value)}"
-
-
-def _text(value: Any) -> str:
-    if value is None:
-        return "-"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+            yield f"{indent}{key.ljust(width)}  {figure_text(value)}"

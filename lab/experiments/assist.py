@@ -2,14 +2,17 @@
 
 import math
 from array import array
-from collections import defaultdict
 from collections.abc import Callable
 
 import numpy as np
 
 from config import Settings
+from drivers.ventilators import PROTOCOLS
+from dsp.base import Floats
 from dsp.breathing import Breaths, BreathStream, assistance_ratio, summarise_breaths
+from dsp.breathing.results import COLUMNS
 from lab.blocks import Block, Breathing, Figures, Result
+from lab.experiments.alarms import Alarms
 from lab.experiments.base import Experiment, Reading
 from lab.ring import Ring
 
@@ -21,19 +24,22 @@ class Assist(Experiment):
     name = "assist"
     title = "Assistance ratio"
     headline = "breaths"
-    sweep_s = 30.0
     form = "{:.2f}"
     instruments = ("ventilator",)
+    sweep_s = 30.0
 
     def __init__(self, report: Callable[[str, str], None]) -> None:
         self.traces = Ring(4, _HISTORY_SAMPLES)  # flow, pressure, ratio, CO2
         self.last_breath: Figures = {}
+        self.alarms = Alarms(report)
         self._resistance, self._changed_s, self._early = math.nan, 0.0, True
+        self._unbroken_s = 0.0  # when the samples last resumed
         super().__init__(report)
 
     def start(self) -> None:
         self._stream: BreathStream | None = None
-        self._columns: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
+        self._rows = array("d")
+        self._lost = 0
 
     def step(self, block: Block, settings: Settings) -> list[Result]:
         if not isinstance(block, Breathing):
@@ -43,7 +49,10 @@ class Assist(Experiment):
         if abs(block.time_s - self.data_s) > step_s / 2:
             results = self.shutdown()
             self.traces.append(block.time_s - step_s / 2, *[math.nan] * 4)
+            self._unbroken_s = block.time_s
         self.data_s = block.end_s
+        self._lost += samples.lost
+        self.stale_after_s = PROTOCOLS[settings.ventilator.protocol].silence_s + 0.3
         # A monitor doesn't know the assistance, so there the user's figure stands.
         entered = settings.assist.resistance or math.nan
         resistance = np.where(np.isnan(samples.resistance), entered, samples.resistance)
@@ -51,27 +60,41 @@ class Assist(Experiment):
         ratio = assistance_ratio(flow, pressure, resistance)
         time_s = block.time_s + step_s * np.arange(len(flow))
         self.traces.append(time_s, flow, pressure, ratio, samples.co2_mmhg)
+        self._watch(block, settings)
         self._stream = self._stream or BreathStream(samples.rate_hz)
-        breaths = self._stream.feed(
-            block.time_s, flow, pressure, resistance, samples.co2_mmhg, samples.phase
+        results += self._keep(
+            self._stream.feed(
+                block.time_s, flow, pressure, resistance, samples.co2_mmhg, samples.phase
+            )
         )
-        results += self._keep(breaths)
-        self._show_early(float(np.nan_to_num(resistance[-1])))
+        self._show_early(float(np.nan_to_num(resistance[-1])), settings)
         return results
 
     def shutdown(self) -> list[Result]:
         stream, self._stream = self._stream, None
         return self._keep(stream.finish()) if stream else []
 
-    def summary(self) -> Figures:
-        count = min(map(len, list(self._columns.values())), default=0)
-        columns = {name: np.array(column[:count]) for name, column in list(self._columns.items())}
-        return dict(summarise_breaths(defaultdict(lambda: np.empty(0), columns)))
+    def breaths(self, last: int = 0) -> dict[str, Floats]:
+        """The table of breaths since `start`, or its `last` rows."""
+        rows = np.array(self._rows[-last * len(COLUMNS) :]).reshape(-1, len(COLUMNS))
+        return dict(zip(COLUMNS, rows.T, strict=True))
 
-    def _show_early(self, resistance: float) -> None:
+    def summary(self) -> Figures:
+        return {**summarise_breaths(self.breaths()), "lost_samples": self._lost}
+
+    def _watch(self, block: Breathing, settings: Settings) -> None:
+        limits = settings.assist
+        self.alarms.check_pressure(block.end_s, block.samples.pressure_cmh2o.astype(float), limits)
+        since_s = block.end_s - limits.apnoea_s
+        if int(2 * block.end_s) != int(2 * block.time_s) and since_s >= self._unbroken_s:
+            self.alarms.check_flow(self.traces.between(since_s)[1], limits)
+
+    def _show_early(self, resistance: float, settings: Settings) -> None:
         """Until a whole breath has been taken at this assistance, show the one under way."""
         if resistance != self._resistance:
             self._resistance, self._changed_s, self._early = resistance, self.data_s, True
+        if "Apnoea" in self.alarms.active and self.data_s - self._changed_s > 1:
+            self._changed_s, self._early = self.data_s, True  # the last breath's figure is old
         if not self._early:
             return
         ratios = self.traces.between(max(self._changed_s, self.data_s - 10))[3]
@@ -81,19 +104,23 @@ class Assist(Experiment):
             ratio = float(np.median(ratios))
             self.reading = Reading(self.data_s, ratio, _in_band(ratio), "First breath, so far")
         else:
-            cause = "Waiting for a breath" if resistance else "No assistance is set"
-            self.reading = Reading(self.data_s, None, None, cause)
+            unset = "No assistance is set" if settings.commandable else "Enter the resistance"
+            self.reading = Reading(
+                self.data_s, None, None, "Waiting for a breath" if resistance else unset
+            )
 
     def _keep(self, breaths: Breaths) -> list[Result]:
         results = []
-        for index in range(len(breaths)):
-            row = {name: float(column[index]) for name, column in breaths.columns().items()}
-            for name, value in row.items():
-                self._columns[name].append(value)
-            self.last_breath = {key: None if math.isnan(v) else v for key, v in row.items()}
-            self._early &= row["start_s"] < self._changed_s
-            self.show(_reading(self.data_s, self.last_breath))
-            results.append(Result(row["start_s"], "breaths", self.last_breath))
+        for row in zip(*(column.tolist() for column in breaths.columns().values()), strict=True):
+            self._rows.extend(array("d", row))
+            breath = {k: None if math.isnan(v) else v for k, v in zip(COLUMNS, row, strict=True)}
+            self.last_breath = breath
+            # A breath from before the last change says nothing of the present setting.
+            if row[0] + row[1] >= self._changed_s:
+                self.alarms.check_breath(breath)
+            self._early &= row[0] < self._changed_s
+            self.show(_reading(self.data_s, breath))
+            results.append(Result(row[0], "breaths", breath))
         return results
 
 
@@ -107,5 +134,7 @@ def _reading(time_s: float, breath: Figures) -> Reading:
     if ratio is None:
         cause = "Too little flow" if breath["set_resistance_cmh2o_l_s"] else "No assistance is set"
         return Reading(time_s, None, None, cause + breathing)
-    share = breath["ratio_within_20"] or 0.0
-    return Reading(time_s, ratio, _in_band(ratio), f"{share:.0%} within ±20%{breathing}")
+    detail = f"{breath['ratio_within_20'] or 0.0:.0%} within ±20%{breathing}"
+    if breath["collapsed"]:
+        return Reading(time_s, ratio, False, f"Pressure collapsed; {detail}")
+    return Reading(time_s, ratio, _in_band(ratio), detail)

@@ -51,7 +51,7 @@ class Period:
         fit = fit_reference(time_s, volts, self._reference)
         phase_s = time_s - fit.delay_s
         bins = np.rint(phase_s / self.time_s[1]).astype(np.intp) % len(self.volts)
-        self.volts[bins] = volts
+        self.volts[bins] = fit.signal_v
         self.baseline_v[bins] = fit.gain * self._baseline.at(phase_s) + fit.offset_v
 
 

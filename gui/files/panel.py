@@ -1,0 +1,107 @@
+"""One analysis of a file: its settings, its questions, and what came of it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from PyQt6.QtWidgets import QComboBox, QFormLayout, QPushButton, QWidget
+
+from gui.context import Context
+from gui.dialogs import ask_open, ask_save
+from gui.files.analyses import Analysis, Outcome
+from gui.forms import SettingsForm
+from gui.jobs import Job
+from gui.views.base import Readout
+from gui.widgets import Text, button, column, row
+from lab.breath_files import Ambiguous
+from lab.readers import DataFile
+from lab.tables import write_csv
+from lab.wording import figure_text
+
+
+class AnalysisPanel(QWidget):
+    def __init__(
+        self,
+        context: Context,
+        analysis: Analysis,
+        file: Callable[[], DataFile],
+        show: Callable[[Outcome], None],
+    ) -> None:
+        super().__init__()
+        self._context, self._analysis, self._file, self._show = context, analysis, file, show
+        self.outcome: Outcome | None = None
+        self._settings = context.session.settings
+        self.answers: dict[str, Any] = {}
+        self.questions: dict[str, QWidget] = {}
+        self._asking = QFormLayout()
+        for name, choices in analysis.questions.items():
+            self._ask(name, choices, preset=True)
+        self.form = SettingsForm(context, analysis.keys)
+        self.run_button, self.save_button = (
+            button("Analyse", self._run),
+            button("Save CSV…", self._save),
+        )
+        self.save_button.setEnabled(False)
+        self.message = Text(context.theme, colour="orange", wrap=True)
+        self.readout = Readout(context.theme)
+        layout = column(row(self.run_button, self.save_button), self.message, self.readout, None)
+        layout.insertWidget(0, self.form)
+        layout.insertLayout(0, self._asking)
+        layout.setContentsMargins(6, 6, 6, 6)
+        self.setLayout(layout)
+
+    def _ask(self, name: str, choices: tuple[str, ...], preset: bool = False) -> None:
+        if name in self.questions:
+            self._asking.removeRow(self.questions[name])
+        editor: QWidget
+        if choices:
+            editor = QComboBox()
+            editor.setPlaceholderText("choose")
+            editor.addItems(choices)
+            editor.currentTextChanged.connect(lambda text: self.answers.update({name: text}))
+            editor.setCurrentIndex(0 if preset else -1)
+        else:
+            editor = chooser = button("none", lambda: self._choose_file(name, chooser))
+        self.questions[name] = editor
+        self._asking.addRow(name.replace("_", " ").capitalize(), editor)
+
+    def _choose_file(self, name: str, chooser: QPushButton) -> None:
+        self.answers[name] = path = ask_open(self, f"Choose the {name}")
+        chooser.setText(path.name[-24:].replace("&", "&&") if path else "none")
+
+    def _run(self) -> None:
+        file, answers, settings = self._file(), dict(self.answers), self._context.session.settings
+
+        def work(job: Job) -> Outcome | Ambiguous:
+            try:
+                return self._analysis.run(file, settings, answers)
+            except Ambiguous as question:
+                return question
+
+        self._settings, self.outcome = settings, None
+        self.readout.put(dict.fromkeys(self.readout.values, "–"))
+        self.run_button.setEnabled(False)
+        self.save_button.setEnabled(False)
+        self._context.jobs.start("Analysing", work, self._done, self._ended)
+
+    def _ended(self) -> None:
+        self.run_button.setEnabled(True)
+
+    def _done(self, outcome: Outcome | Ambiguous) -> None:
+        if isinstance(outcome, Ambiguous):
+            self._ask(outcome.flag, outcome.choices)
+            what = outcome.flag.replace("_", " ")
+            self.message.put(f"The file doesn't settle the {what}. Choose it above, and analyse.")
+            return
+        self.outcome = outcome
+        self.save_button.setEnabled(True)
+        self.message.put("\n".join(outcome.warnings))
+        scalars = {k: v for k, v in outcome.figures.items() if not isinstance(v, dict | list)}
+        self.readout.put({name: figure_text(value) for name, value in scalars.items()})
+        self._show(outcome)
+
+    def _save(self) -> None:
+        outcome, source = self.outcome, self._file().path
+        metadata = {"source": str(source), "settings": self._settings.model_dump()}
+        if outcome and (path := ask_save(self, "Save the result", f"{source.stem}-result.csv")):
+            columns = outcome.columns() if callable(outcome.columns) else outcome.columns
+            self._context.save(path, lambda job: write_csv(path, columns, metadata=metadata))

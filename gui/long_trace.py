@@ -1,0 +1,64 @@
+"""Plots of traces too long to hand to the painter whole."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.base import Floats
+from dsp.envelope import Pyramid
+from gui.plots import Plot, draw
+
+_BINS = 900
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Its times are `time_s` where given, and otherwise t0 + k·dt. Build it off the GUI thread."""
+
+    label: str
+    pyramid: Pyramid
+    t0_s: float = 0.0
+    dt_s: float = 1.0
+    time_s: Floats | None = None
+
+    @classmethod
+    def of(cls, label: str, time_s: Floats, values: Floats) -> "Trace":
+        return cls(
+            label, Pyramid(lambda start, stop: values[start:stop], len(values)), time_s=time_s
+        )
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        if not self.pyramid.count:
+            return 0.0, 1.0
+        first, last = self._times(np.array([0, self.pyramid.count - 1]))
+        return float(first), float(last)
+
+    def between(self, start_s: float, end_s: float) -> tuple[Floats, Floats]:
+        if self.time_s is None:
+            start, stop = (int((at_s - self.t0_s) / self.dt_s) for at_s in (start_s, end_s))
+        else:
+            start, stop = map(int, np.searchsorted(self.time_s, [start_s, end_s]))
+        numbers, values = self.pyramid.view(start - 1, stop + 2, _BINS)
+        return self._times(numbers), values
+
+    def _times(self, numbers: Floats) -> Floats:
+        if self.time_s is None:
+            return self.t0_s + self.dt_s * numbers
+        return self.time_s[numbers.astype(np.intp)]
+
+
+def show_trace(plot: Plot, trace: Trace, colour: str) -> Callable[[], None]:
+    """Draw the part in view, and again whenever the view moves."""
+    curve = plot.curve(colour)
+
+    def redraw() -> None:
+        draw(curve, *trace.between(*plot.viewRange()[0]))
+
+    plot.setMouseEnabled(x=True, y=False)
+    plot.hideButtons()
+    plot.setXRange(*trace.span_s, padding=0.01)
+    plot.sigXRangeChanged.connect(lambda *_: redraw())
+    redraw()
+    return redraw

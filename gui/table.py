@@ -1,0 +1,33 @@
+"""A read-only table of figures."""
+
+from collections.abc import Mapping, Sequence
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
+
+
+class Table(QTableWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.rows: Sequence[Mapping[str, str]] = []
+        self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.setAlternatingRowColors(True)
+        if side := self.verticalHeader():
+            side.hide()
+            side.setDefaultSectionSize(self.fontMetrics().height() + 6)
+        if top := self.horizontalHeader():
+            top.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+
+    def put(self, rows: Sequence[Mapping[str, str]]) -> None:
+        if rows == self.rows:
+            return
+        self.rows = rows
+        self.setRowCount(len(rows))
+        if rows:
+            self.setColumnCount(len(rows[0]))
+            self.setHorizontalHeaderLabels(list(rows[0]))
+        for down, row in enumerate(rows):
+            for across, text in enumerate(row.values()):
+                item = QTableWidgetItem(text)
+                item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
+                self.setItem(down, across, item)

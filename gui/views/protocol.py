@@ -1,0 +1,113 @@
+"""Runs a timed protocol, and shows each step's steady state and control against A0."""
+
+import secrets
+
+from PyQt6.QtWidgets import QWidget
+
+from config import SettingError
+from config.notations import Step
+from gui.context import Context
+from gui.dialogs import ask_save, confirm
+from gui.forms import SettingsForm
+from gui.jobs import Job
+from gui.table import Table
+from gui.views.base import shown
+from gui.widgets import Text, button, column, row
+from lab import protocol
+from lab.bench.bench import Bench
+from lab.tables import Row
+
+_COLUMNS = {
+    "V̇E (L/min)": ("ventilation_l_min", "{:.1f}"),
+    "PETCO2 (mmHg)": ("petco2_mmhg", "{:.1f}"),
+    "Ratio": ("ratio_median", "{:.3f}"),
+    "P0.1 (cmH2O)": ("p01_cmh2o", "{:.2f}"),
+}
+
+
+class ProtocolPage(QWidget):
+    def __init__(self, context: Context, bench: Bench) -> None:
+        super().__init__()
+        self._context, self._bench = context, bench
+        self.results: list[protocol.StepResult] = []
+        self._steps: list[Step] = []
+        self._drawn = -1
+        self.form = SettingsForm(
+            context, [f"protocol.{k}" for k in ("steps", "steady_s", "shuffle")]
+        )
+        self.start_button = button("Start protocol", self._start)
+        self.save_button = button("Save CSV…", self._save)
+        self.state = Text(context.theme, "Each figure is a steady state's mean ± SE.", wrap=True)
+        self.steps, self.comparison = Table(), Table()
+        controls = row(self.start_button, self.save_button, self.state)
+        controls.setStretch(2, 1)
+        title = Text(context.theme, "Control against A0").sized(1.0)
+        layout = column(self.form, controls, self.steps, title, self.comparison, margin=6)
+        layout.setStretch(2, 2)
+        layout.setStretch(4, 1)
+        self.setLayout(layout)
+
+    def refresh(self) -> None:
+        self.form.refresh()
+        results = list(self.results)
+        self.save_button.setEnabled(bool(results))
+        if len(results) == self._drawn:
+            return
+        self._drawn = len(results)
+        self.steps.put(
+            [
+                {"Step": str(result.step), "Breaths": str(each["breaths"])}
+                | {title: _with_se(each, *column) for title, column in _COLUMNS.items()}
+                for result, each in zip(results, protocol.step_rows(results), strict=True)
+            ]
+        )
+        self.comparison.put([_compared(each) for each in protocol.comparison_rows(results)])
+        if len(results) < len(self._steps):
+            step = self._steps[len(results)]
+            self.state.put(
+                f"Step {len(results) + 1} of {len(self._steps)}: {step}. "
+                f"The subject's load is to be {step.work_w:g} W."
+            )
+
+    def _start(self) -> None:
+        try:
+            self._steps = protocol.planned_steps(self._bench.settings, secrets.randbits(32))
+        except SettingError as error:
+            self.state.put(str(error))
+            return
+        self._bench.start([*self._bench.running, "assist"])
+        self.results, self._drawn = [], -1
+        self.start_button.setEnabled(False)
+        self._context.jobs.start("Protocol", self._work, ended=self._ended)
+
+    def _work(self, job: Job) -> None:
+        for each in protocol.run_protocol(self._bench, self._steps, job.progress, job.cancelled):
+            self.results.append(each)
+
+    def _ended(self) -> None:
+        simulated = " Simulated." if self._bench.is_simulated("assist") else ""
+        self.state.put(f"{len(self.results)} of {len(self._steps)} steps done.{simulated}")
+        self._steps = []
+        self.start_button.setEnabled(True)
+
+    def _save(self) -> None:
+        results, settings = list(self.results), self._bench.settings
+        if not (path := ask_save(self, "Save the summary", "protocol.csv")):
+            return
+        beside = protocol.summary_paths(path)[1]
+        if not beside.exists() or confirm(self, f"Replace {beside.name} too?", "Replace"):
+            self._context.save(path, lambda job: protocol.write_summary(path, results, settings))
+
+
+def _with_se(figures: Row, name: str, form: str) -> str:
+    mean, se = shown(figures[name], form), figures[f"se_{name}"]
+    return mean if se is None else f"{mean} ± {form.format(se)}"
+
+
+def _compared(figures: Row) -> dict[str, str]:
+    cells = {"Load (W)": f"{figures['work_w']:g}"}
+    for title, name in (("V̇E", "ventilation_l_min"), ("PETCO2", "petco2_mmhg")):
+        cells[f"{title}, control"] = _with_se(figures, f"control_{name}", "{:.1f}")
+        cells[f"{title}, A0"] = _with_se(figures, f"a0_{name}", "{:.1f}")
+        cells[f"p, {title}"] = shown(figures[f"p_{name.partition('_')[0]}"], "{:.2g}")
+    return cells

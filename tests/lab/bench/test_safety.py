@@ -1,0 +1,99 @@
+"""Alarms, and that assistance never comes back without the user."""
+
+import numpy as np
+import pytest
+
+from config import load_settings
+from drivers.errors import InstrumentError
+from lab.bench.bench import Bench
+from lab.bench.sample_clock import SampleClock
+from lab.protocol import planned_steps, run_protocol
+
+
+@pytest.fixture
+def alarms(measure):
+    seen = measure.bench.events_since(0)[1]
+    return lambda: " ".join(
+        e.text for e in measure.bench.events_since(seen)[0] if e.kind == "alarm"
+    )
+
+
+def assistance_lately(bench):
+    _, flow, pressure, *_ = bench.experiments["assist"].traces.between(bench.now() - 5)
+    return np.median(pressure[flow > 0.3] / flow[flow > 0.3])
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"assist.mode": "A2", "assist.max_pressure_cmh2o": 1}, "High pressure"),
+        ({"assist.mode": "custom", "assist.resistance": 5.5}, "Oscillation"),
+    ],
+)
+def test_an_unsafe_breath_drops_to_a0_for_good(measure, alarms, changes, cause):
+    measure("assist", 25, changes)
+    assert cause in alarms()
+    assert measure.bench.settings.assist_mode == "A0"
+    assert assistance_lately(measure.bench) == pytest.approx(0, abs=0.1)
+
+
+def test_ordinary_breathing_raises_no_alarm(measure, alarms):
+    assert measure("assist", 40, {"assist.mode": "A2", "assist.occlusion": True})["p01_cmh2o"] > 0
+    assert alarms() == ""
+
+
+def test_apnoea_is_an_alarm_and_blanks_the_ratio(measure, alarms):
+    measure("assist", 16, {"sim.breath_held": True, "assist.apnoea_s": 8})
+    assert alarms().count("Apnoea") == 1
+    assert measure.bench.experiments["assist"].reading.value is None
+
+
+def test_an_empty_bellows_is_an_alarm(measure, alarms):
+    measure("assist", 60, {"sim.work_w": 150, "assist.mode": "A2"})
+    assert "Pressure collapse" in alarms()
+
+
+def test_a_silent_box_is_stale_and_comes_back_unassisted(measure, alarms):
+    measure("assist", 3)
+    bench, simulator = measure.bench, measure.bench.rack.simulator()
+    simulator.set_cable("ventilator", "silent")
+    bench.wait(2)
+    simulator.set_cable("ventilator", "plugged")
+    assert bench.state_of("assist") == "stale"
+    assert "Stale data" in alarms()
+    while bench.state_of("assist") == "stale":
+        bench.wait(0.3)
+    bench.wait(6)
+    assert bench.settings.assist_mode == "A0"
+    assert assistance_lately(bench) == pytest.approx(0, abs=0.1)
+
+
+def test_an_alarm_ends_a_protocol(measure):
+    steps = {"protocol.steps": "A2 20W 10s; A1 20W 10s", "assist.max_pressure_cmh2o": 1}
+    measure("assist", 0.1, steps | {"assist.mode": "A0"})
+    with pytest.raises(InstrumentError, match="High pressure"):
+        list(run_protocol(measure.bench, planned_steps(measure.bench.settings)))
+    assert measure.bench.settings.assist_mode == "A0"
+
+
+def test_a_new_real_port_starts_in_a0():
+    with Bench(load_settings(None, ["assist.mode=A2"])) as bench:
+        bench.apply({"ventilator.port": "COM9"})
+        assert bench.settings.assist_mode == "A0"
+
+
+@pytest.mark.parametrize("protocol", ["servo-i", "pb840", "text"])
+def test_a_monitor_gives_the_ratio_against_the_entered_resistance(measure, protocol):
+    chosen = {"ventilator.protocol": protocol, "sim.panel_resistance": 2.55, "assist.resistance": 3}
+    figures = measure("assist", 25, chosen)
+    assert figures["breaths"] >= 4
+    assert figures["ratio_median"] == pytest.approx(0.85, abs=0.03)
+
+
+def test_bursts_do_not_move_the_clock_and_silent_loss_does():
+    clock, sent_s, skipped_s = SampleClock(), 0.0, []
+    for tick in range(1, 200):
+        first_s, sent_s = sent_s, sent_s + (0 if 50 <= tick < 70 else 0.1)
+        skipped_s.append(clock.update(tick / 10 + 0.3 * (tick % 3 == 0), first_s, sent_s, 0.5))
+    assert not any(skipped_s[:50])
+    assert sum(skipped_s) == pytest.approx(2, abs=0.5)
