@@ -218,8 +218,11 @@ class ProtocolSettings(_Section):
 
 class QuantizationSettings(_Section):
     bits: int = _field(8, "Bits", "The converter's word length", ge=1, le=24)
-    law: Literal["mu", "uniform"] = _field("mu", "Law", "How the levels are spaced")
+    law: Literal["mu", "uniform", "mid-tread", "a", "lloyd-max"] = _field(
+        "mu", "Law", "How the levels are spaced. `uniform` is mid-rise"
+    )
     mu: float = _field(15.0, "μ", "The μ-law's compression", gt=0, le=1e5)
+    a: float = _field(87.6, "A", "The A-law's compression", ge=1, le=1e5)
     remove_baseline: bool = _field(
         True, "Remove baseline", "Apply a zero-phase second-order 0.5 Hz high-pass first"
     )
@@ -233,6 +236,37 @@ class QuantizationSettings(_Section):
     requirement_pct: float = _field(
         0.05, "Requirement (% FS)", "The largest error allowed, in % of 2X", gt=0, le=100
     )
+    judge: Literal["rms", "peak"] = _field("rms", "Judge by", "The error that must meet it")
+
+
+class AveragingSettings(_Section):
+    bits: int = _field(4, "Bits", "The converter's word length, sign included", ge=1, le=24)
+    range_sigmas: float = _field(
+        4.0, "Range A (σ)", "The converter covers ±A times the noise's RMS", ge=0.5, le=100
+    )
+    allowed_loss_db: float = _field(
+        0.1, "Allowed loss (dB)", "What the recommended converter may cost", gt=0, le=10
+    )
+    reject_sigmas: float = _field(
+        6.0,
+        "Reject above (σ)",
+        "An epoch that strays this far from the others is an artefact. 0 keeps every epoch",
+        ge=0,
+        le=1000,
+    )
+    before_s: float | None = _field(
+        None, "Epoch before (s)", "Of a file's epoch, before its trigger", unset="auto", ge=0, le=60
+    )
+    after_s: float | None = _field(
+        None, "Epoch after (s)", "Of a file's epoch, from its trigger", unset="auto", gt=0, le=60
+    )
+    added_noise: float = _field(
+        0.0, "Added noise (RMS)", "Seeded noise to add to a file, in the signal's unit", ge=0
+    )
+    response_db: float = _field(
+        -15.0, "Response (dB)", "The made response's power against the noise's", ge=-30, le=0
+    )
+    artefacts: bool = _field(True, "Play artefacts", "Spoil one made epoch in twenty")
 
 
 class SimSettings(_Section):
@@ -308,6 +342,7 @@ class Settings(_Section):
     assist: AssistSettings = AssistSettings()
     protocol: ProtocolSettings = ProtocolSettings()
     quantization: QuantizationSettings = QuantizationSettings()
+    averaging: AveragingSettings = AveragingSettings()
     sim: SimSettings = SimSettings()
 
     @property
