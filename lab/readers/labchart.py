@@ -61,7 +61,7 @@ def read_labchart(head: Head, rate_hz: float | None) -> DataFile | None:
     warnings = list(body.warnings)
     step_s = interval_s or (1 / rate_hz if rate_hz else None)
     if time is None:
-        own_s = np.arange(len(body.lines)) * (step_s or np.nan)
+        own_s: Floats = np.arange(len(body.lines), dtype=float) * (step_s or np.nan)
     else:
         own_s = stamp_seconds(head, body.texts[time], body.lines) if clock else body.numbers[time]
     marks: tuple[tuple[float, str], ...] = ()

@@ -18,8 +18,8 @@ from lab.readers.timing import Timing, fit_times
 if TYPE_CHECKING:
     import polars
 
-# The clock with its milliseconds, the phase as a word, and a number.
-_ROW = re.compile(r'[ "]*\d\d?:\d\d:\d\d([:.,])\d{3}[ "]*([\t;,])[^\d\t;,]+\2[ "]*[-\u2212]?\d')
+# The clock with its milliseconds, then the phase as a word.
+_ROW = re.compile(r'[ "]*\d\d?:\d\d:\d\d([:.,])\d{3}[ "]*([\t;,])[^\d\t;,]+\2')
 _SEARCHED_LINES = 500
 _NEIGHBOURS = 5
 _CYRILLIC = {"л/мин": "L/min", "л/м": "L/min", "мл": "mL", "смh2o": "cmH2O", "смвод.ст.": "cmH2O"}
@@ -38,15 +38,15 @@ def read_servo_u(head: Head, rate_hz: float | None) -> DataFile | None:
     header = next((cells for cells in above if any(cells) and kind(cells[0]) != "stamp"), [])
     columns = {c: _column(cell) for c, cell in enumerate(header) if c > 1}
     numbers = [c for c, (_, unit) in columns.items() if unit]
-    if not numbers:
+    flows = [c for c in numbers if units.factor(columns[c][1], "L/s")]
+    if not flows:
         return None
-    triggers = [c for c, (name, unit) in columns.items() if name and not unit][-1:]
+    triggers = [c for c, (name, unit) in columns.items() if name and not unit][:1]
     body = read_body(head, Layout(first, delimiter, numbers, texts=[0, 1, *triggers]))
     time_s = stamp_seconds(head, body.texts[0], body.lines)
     timing = _timing(head, body, time_s - time_s[0])
     channels = [timing.channel(*columns[c], body.numbers[c]) for c in numbers]
-    for c in [c for c in numbers if units.factor(columns[c][1], "L/s")][:1]:
-        channels.append(timing.channel("phase", "", _phase(body.texts[1], body.numbers[c])))
+    channels.append(timing.channel("phase", "", _phase(body.texts[1], body.numbers[flows[0]])))
     marks = [
         (float(time_s[row] - time_s[0]), f"{columns[c][0]}: {body.texts[c][row]}")
         for c in triggers

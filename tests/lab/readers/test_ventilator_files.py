@@ -64,7 +64,7 @@ def test_servo_u_is_read_by_structure(read, data):
     text = (data / "ventilator/servou_vc_testlung_es.txt").read_text("utf-8-sig")
     rows = [line.split("\t") for line in text.splitlines()[32:]]
     codes = {"insp.": 1, "pausa de ins.": 2, "esp.": 3}
-    other = text.replace("pausa de ins.", "пауза").replace("insp.", "вдох")  # noqa: RUF001
+    other = text.replace("pausa de ins.", "пауза").replace("insp.", "вдох")
     other = other.replace("esp.", "выдох").replace("FLUJO", "Поток").replace(".", ",")
     for file in read(text), read(other, "utf-16"):
         assert (file.format, file.warnings) == ("servo-u", ())
