@@ -1,6 +1,7 @@
 """The three simulated instruments, wired together and served on loopback sockets."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,6 +12,17 @@ from drivers.sim.link import Skin
 from drivers.sim.server import DeviceServer
 from drivers.sim.tektronix import SimGenerator, SimScope
 from drivers.sim.ventilators import SimAssistBox, Subject
+from drivers.sim.ventilators.patient import Patient
+from drivers.sim.ventilators.pb840 import SimPB840
+from drivers.sim.ventilators.servo_i import SimServoI
+from drivers.sim.ventilators.subject import LUNGS
+from drivers.sim.ventilators.text_board import SimTextBoard
+
+_MONITORS: dict[str, Callable[[Patient, Settings], Device]] = {
+    "servo-i": lambda patient, _: SimServoI(patient),
+    "pb840": lambda patient, _: SimPB840(patient),
+    "text": lambda patient, settings: SimTextBoard(patient, settings.ventilator),
+}
 
 
 class SimulatedInstruments:
@@ -24,13 +36,13 @@ class SimulatedInstruments:
         self._generator = SimGenerator()
         self._generator.set_noise_bandwidth(settings.sim.noise_bandwidth_hz)
         self._circuit = Circuit(self._generator, _parts(settings, seed))
-        self._box = SimAssistBox(_subject(settings), seed)
-        devices: dict[str, Device] = {
-            "generator": self._generator,
-            "scope": SimScope(self._circuit, seed),
-            "ventilator": self._box,
+        self._switched_on_s = 0.0
+        ventilator, self._patient = _ventilator(settings, seed)
+        self.servers = {
+            "generator": DeviceServer(self._generator, self._now_s),
+            "scope": DeviceServer(SimScope(self._circuit, seed), self._now_s),
+            "ventilator": DeviceServer(ventilator, lambda: self._now_s() - self._switched_on_s),
         }
-        self.servers = {name: DeviceServer(devices[name], self._now_s) for name in devices}
 
     @property
     def addresses(self) -> dict[str, str]:
@@ -40,7 +52,7 @@ class SimulatedInstruments:
         }
 
     def configure(self, settings: Settings) -> None:
-        """Change what no command reaches: the circuit, the noise's band and the subject."""
+        """Change what no command reaches: the circuit, the noise's band, ventilator and subject."""
         old, self._settings = self._settings, settings
         if (parts := _parts(settings, self._seed)) != _parts(old, self._seed):
             with self.servers["scope"].lock:
@@ -48,9 +60,16 @@ class SimulatedInstruments:
         if settings.sim.noise_bandwidth_hz != old.sim.noise_bandwidth_hz:
             with self.servers["generator"].lock:
                 self._generator.set_noise_bandwidth(settings.sim.noise_bandwidth_hz)
-        if _subject(settings) != _subject(old):
-            with self.servers["ventilator"].lock:
-                self._box.set_subject(_subject(settings))
+        ventilator = self.servers["ventilator"]
+        with ventilator.lock:
+            if settings.ventilator != old.ventilator:
+                device, self._patient = _ventilator(settings, self._seed)
+                self._switched_on_s = self._now_s()
+                ventilator.replace(device)
+            if (subject := _subject(settings)) != self._patient.subject:
+                self._patient.set_subject(subject)
+            if settings.ventilator.protocol in _MONITORS:
+                self._patient.set_resistance(settings.sim.panel_resistance)
 
     def advance(self, now_s: float) -> None:
         """Step to `now_s`. The ventilator's samples up to then are sent before this returns."""
@@ -85,5 +104,22 @@ def _parts(settings: Settings, seed: int) -> Parts:
     )
 
 
+def _ventilator(settings: Settings, seed: int) -> tuple[Device, Patient]:
+    """The box takes its assistance from the host, and a monitor from its front panel."""
+    if monitor := _MONITORS.get(settings.ventilator.protocol):
+        patient = Patient(_subject(settings), seed, settings.sim.panel_resistance)
+        return monitor(patient, settings), patient
+    box = SimAssistBox(_subject(settings), seed)
+    return box, box.patient
+
+
 def _subject(settings: Settings) -> Subject:
-    return Subject(work_w=settings.sim.work_w)
+    sim = settings.sim
+    resistance, compliance_l_cmh2o = LUNGS[sim.lungs]
+    return Subject(
+        sim.work_w,
+        sim.resistance or resistance,
+        sim.compliance_l_cmh2o or compliance_l_cmh2o,
+        sim.tubing_m,
+        sim.breath_held,
+    )

@@ -16,6 +16,7 @@ _TAIL_S = 2.0  # how far a decaying plateau is followed towards its limit
 _PRESSURISED_CMH2O = 2.0
 # The mean flow, in standard deviations, that a leak or warmed and wetted gas can explain.
 _MOST_LEAK, _MOST_GAIN = 0.25, 0.1
+_STARVED = 0.25  # a plateau this far above the mean flow is a supply at its limit, and no rest
 
 
 def noise_l_s(flow_l_s: Floats) -> float:
@@ -45,6 +46,8 @@ def offset_l_s(flow_l_s: Floats, pressure_cmh2o: Floats, rate_hz: float, noise: 
         return _middle(flow_l_s[flow_l_s <= floor + 3 * noise])
     balance, error = _balance(flow_l_s, mean + spread / 2, mean)
     plateau, drift = _plateau(flow_l_s, rate_hz, mean, spread, noise)
+    if math.isfinite(error) and plateau - balance > _STARVED * spread + 3 * noise:
+        plateau = math.nan
     pressure = pressure_cmh2o[np.isfinite(pressure_cmh2o)]
     pressurised = len(pressure) and _middle(pressure, 0.25) > _PRESSURISED_CMH2O
     if pressurised and 0 < plateau < _TRICKLE * spread:

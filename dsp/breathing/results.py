@@ -59,7 +59,8 @@ class Breaths:
     Ringing is three or more peaks, in the 60 ms mean of flow or pressure, that each stand out by
     30% of its highest value. Faster ripple counts only under assistance, and only when it chops
     the flow itself: five peaks that stand out by 50%. A burst lasts under 0.5 s, and so does the
-    break before it.
+    break before it. An assisted inspiration also counts when it follows a whole breath whose two
+    phases each last under 0.7 s, and which lets out less than half of what it took in.
     """
 
     def __len__(self) -> int:

@@ -12,6 +12,7 @@ _FAST = 5, 0.5
 _LEAST_SWING_CMH2O = 1.0
 _LEAST_SWING_L_S = 0.1
 _BURST_S = 0.5
+_SURGE_S = 0.7
 
 
 def oscillating(flow: Flow, coarse_cmh2o: Floats, assisted: Bools, timing: Timing) -> Bools:
@@ -28,6 +29,13 @@ def oscillating(flow: Flow, coarse_cmh2o: Floats, assisted: Bools, timing: Timin
     burst = assisted & (timing.turn - timing.start < brief)
     close = timing.whole[:-1] & (timing.start[1:] - timing.turn[:-1] < brief)
     flags[1:] |= burst[1:] & burst[:-1] & close
+    # A runaway ends at the supply's limit, and the same effort triggers again on a full chest.
+    lasts = np.maximum(timing.turn - timing.start, timing.stop - timing.turn)
+    surge = assisted & timing.whole & (lasts < _SURGE_S * flow.rate_hz)
+    if surge.any():
+        inspired = reduce_spans(np.add, flow.l_s, timing.start, timing.turn)
+        expired = -reduce_spans(np.add, flow.l_s, timing.turn, timing.stop)
+        flags[1:] |= (surge & (expired < inspired / 2))[:-1] & assisted[1:]
     return flags
 
 

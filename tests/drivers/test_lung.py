@@ -1,5 +1,6 @@
 import math
 import struct
+from contextlib import closing
 from itertools import pairwise
 from types import SimpleNamespace
 
@@ -8,11 +9,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from config import Settings
+from drivers.sim.instruments import SimulatedInstruments
 from drivers.sim.ventilators import SimAssistBox, Subject
 from drivers.sim.ventilators.lung import Lung
+from drivers.sim.ventilators.patient import Patient
+from drivers.sim.ventilators.subject import LUNGS
 from drivers.ventilators import Phase
 from drivers.ventilators.assist_frames import Frame, FrameParser
 from drivers.ventilators.assist_stream import SampleStream
+from dsp.breathing import analyse_breaths, summarise_breaths
 
 
 def breathe(subject, resistance=0.0, seconds=20, mode=2, occlude=0, box=None):
@@ -35,6 +41,22 @@ def breathe(subject, resistance=0.0, seconds=20, mode=2, occlude=0, box=None):
     )
 
 
+def judge(patient, seconds):
+    resistance = patient.servo.resistance
+    flow, pressure, co2, phase = np.array([patient.sample(0.004) for _ in range(250 * seconds)]).T
+    breaths = analyse_breaths(
+        flow, 250, pressure_cmh2o=pressure, resistance=resistance, co2_mmhg=co2, phase=phase
+    )
+    figures = summarise_breaths(breaths.columns())
+    return SimpleNamespace(
+        flow=flow,
+        pressure=pressure,
+        phase=phase,
+        breaths=breaths,
+        **{name: value for name, value in figures.items() if name != "breaths"},
+    )
+
+
 def starts(mask):
     return np.flatnonzero(mask[1:] & ~mask[:-1]) + 1
 
@@ -54,23 +76,50 @@ def test_against_shut_valves_the_mouth_feels_the_whole_effort():
     assert lung.mouth_cmh2o == pytest.approx(-2, rel=0.01)
 
 
-@pytest.mark.parametrize("work_w", [20, 80, 120])
-@pytest.mark.parametrize("resistance", [1.5, 3.0])
-def test_the_ratio_is_one_and_comes_quickly(work_w, resistance):
-    run = breathe(Subject(work_w), resistance)
-    ratio = run.pressure / (np.maximum(run.flow, 0.1) * resistance)
-    assert np.median(ratio[run.flowing]) == pytest.approx(1, abs=0.05)
-    held = np.convolve(run.flowing & (abs(ratio - 1) < 0.2), np.ones(3), "valid") == 3
-    waits = [np.argmax(held[at:]) - np.argmax(run.flowing[at:]) for at in run.onsets[:-1]]
-    assert 0 <= np.median(waits) / 250 <= 0.05
+@pytest.mark.parametrize("lungs", LUNGS)
+@pytest.mark.parametrize("work_w", [20, 120])
+@pytest.mark.parametrize("resistance", [0, 1.5, 3.0])
+def test_the_ratio_is_one_and_comes_quickly(lungs, work_w, resistance):
+    run = judge(Patient(Subject(work_w, *LUNGS[lungs]), 1, resistance), 12)
+    assert len(run.breaths) in (3, 4, 5)
+    assert not run.breaths.oscillating.any()
+    assert np.median(abs(run.pressure - resistance * run.flow)[run.flow > 0.1]) < 0.1
+    if resistance:
+        assert run.ratio_median == pytest.approx(1, abs=0.05)
+        assert run.rise_ms <= 50
 
 
-@pytest.mark.parametrize("subject", [Subject(resistance=8), Subject(compliance_l_cmh2o=0.05)])
-@pytest.mark.parametrize("resistance", [0, 1.5])
-def test_the_loop_is_stable_on_diseased_lungs(subject, resistance):
-    run = breathe(subject, resistance)
-    assert (run.pressure - resistance * run.flow)[run.flowing].std() < 0.15
-    assert len(run.onsets) in (5, 6)
+def test_each_breath_starts_with_a_dip_and_no_two_are_alike():
+    run = judge(Patient(Subject(), 2, 1.5), 30)
+    for at in starts(run.phase == Phase.INSPIRATION):
+        assert -1 < run.pressure[at - 2 : at + 5].min() < -0.25
+        assert abs(run.flow[at - 1]) < 0.02
+    assert run.flow[run.phase == Phase.INSPIRATION].min() > -0.02  # the way out is shut
+    for column in (run.breaths.vti_l, run.breaths.rate_per_min[:-1]):
+        assert 0.015 < column.std() / column.mean() < 0.15
+
+
+def test_a_held_breath_leaves_only_noise_and_builds_co2():
+    patient = Patient(Subject(), 1, 1.5)
+    before = judge(patient, 8)
+    patient.set_subject(Subject(breath_held=True))
+    patient.sample(10)
+    held = judge(patient, 10)
+    assert len(held.breaths) == 0
+    assert (held.flow.std(), held.pressure.std()) == pytest.approx((0.003, 0.01), rel=0.1)
+    patient.set_subject(Subject())
+    after = judge(patient, 8)
+    assert after.breaths.start_s[0] < 0.3
+    assert after.breaths.vti_l[0] == pytest.approx(Subject().tidal_l, rel=0.25)
+    assert 2 < after.petco2_mmhg - before.petco2_mmhg < 10
+
+
+def test_a_patient_carries_fractions_of_a_step():
+    whole, cut = Patient(Subject()), Patient(Subject())
+    whole.sample(1.0)
+    for _ in range(1500):
+        cut.sample(1 / 1500)
+    assert cut.lung.volume_l == whole.lung.volume_l > 0.1
 
 
 @pytest.mark.parametrize(("work_w", "l_min", "mmhg"), [(20, 12.8, 37.6), (80, 22.1, 40.6)])
@@ -103,18 +152,40 @@ def test_in_control_the_subject_draws_from_the_room():
     assert np.median(run.pressure[out] / run.flow[out]) == pytest.approx(-0.6, rel=0.03)
 
 
-def test_long_tubing_ripples():
-    short, long = (breathe(Subject(tubing_m=m), 1.5, 5) for m in (0.5, 2.5))
-    ripple = [np.diff(run.pressure)[run.flowing[1:]].std() for run in (short, long)]
+@pytest.mark.parametrize("tubing_m", [2, 3])
+@pytest.mark.parametrize("resistance", [1.5, 3])
+def test_long_tubing_adds_only_a_fast_ripple(tubing_m, resistance):
+    short, long = (judge(Patient(Subject(tubing_m=m), 1, resistance), 8) for m in (0.5, tubing_m))
+    ripple = [np.diff(run.pressure)[run.flow[1:] > 0.1].std() for run in (short, long)]
     assert ripple[1] > 3 * ripple[0]
+    spectrum = abs(np.fft.rfft(long.pressure - resistance * long.flow.clip(0)))[40:]
+    assert 10 < (40 + spectrum.argmax()) / 8 < 60  # Hz; too much assistance rings at about 2
+    assert not long.breaths.oscillating.any()
+    assert long.ratio_median == pytest.approx(1, abs=0.05)
 
 
 def test_heavy_breathing_empties_the_bellows():
-    run = breathe(Subject(150), 3)
-    # Once it is empty only the fill rate is left, and Pm falls out of its 20% band.
-    collapsed = run.flowing & (run.pressure < 0.8 * 3 * run.flow)
-    assert collapsed.sum() > 0.05 * run.flowing.sum()
-    assert np.median(run.flow[collapsed]) == pytest.approx(0.55, abs=0.02)
+    run = judge(Patient(Subject(120), 0, 3), 60)
+    assert run.breaths.collapsed.any()
+    # Once it is empty only the fill rate is left.
+    starved = (run.flow > 0.3) & (run.pressure < 0.5 * 3 * run.flow)
+    assert np.median(run.flow[starved]) == pytest.approx(0.475, abs=0.02)
+
+
+@pytest.mark.parametrize("lungs", LUNGS)
+def test_the_bellows_lasts_below_100_w(lungs):
+    assert not judge(Patient(Subject(99, *LUNGS[lungs]), 0, 3), 40).breaths.collapsed.any()
+
+
+def test_a_starved_supply_is_not_taken_for_zero_flow():
+    run = judge(Patient(Subject(120), 1, 5), 20)
+    assert run.breaths.vti_l.sum() == pytest.approx(run.flow.clip(0).sum() / 250, rel=0.15)
+
+
+@pytest.mark.parametrize("work_w", [20, 120])
+@pytest.mark.parametrize("resistance", [5, 6])
+def test_too_much_assistance_is_flagged(work_w, resistance):
+    assert judge(Patient(Subject(work_w), 1, resistance), 12).breaths.oscillating.any()
 
 
 @pytest.mark.parametrize("resistance", [6, 20])
@@ -132,6 +203,25 @@ def test_the_bytes_do_not_depend_on_how_time_is_cut(cuts):
 def test_seeds_differ():
     sent = [SimAssistBox(Subject(), seed).exchange(b"", 0.1) for seed in range(3)]
     assert all(a != b for a, b in pairwise(sent))
+
+
+@pytest.mark.parametrize("protocol", ["assist", "servo-i", "pb840", "text"])
+def test_the_bench_follows_the_settings(protocol):
+    with closing(SimulatedInstruments(Settings(ventilator={"rate_hz": 50}), 1, True)) as bench:
+        server = bench.servers["ventilator"]
+        bench.advance(5.0)
+        old = server.device
+        bench.configure(Settings(ventilator={"protocol": protocol}))
+        new = server.device
+        bench.advance(5.1)
+        assert new is not old
+        assert new.patient.lung.volume_l == 0  # its first breath comes after 0.3 s
+        sim = {"lungs": "obstructive", "compliance_l_cmh2o": 0.2, "tubing_m": 2, "work_w": 60}
+        sim |= {"breath_held": True, "panel_resistance": 2.5}
+        bench.configure(Settings(ventilator={"protocol": protocol}, sim=sim))
+        assert server.device is new
+        assert new.patient.subject == Subject(60, 15, 0.2, 2, breath_held=True)
+        assert new.patient.servo.resistance == (0 if protocol == "assist" else 2.5)
 
 
 def test_an_impossible_subject_is_refused():

@@ -1,11 +1,9 @@
 """The interface box's firmware: commands, safety trips and sampling, around the servo."""
 
-import random
 import struct
 
-from drivers.sim.ventilators.lung import STEP_S, Lung
-from drivers.sim.ventilators.servo import Servo
-from drivers.sim.ventilators.subject import Breathing, Subject
+from drivers.sim.ventilators.patient import Patient
+from drivers.sim.ventilators.subject import Subject
 from drivers.ventilators import assist_frames as wire
 from drivers.ventilators.assist_frames import Frame, Kind, Status
 
@@ -16,16 +14,12 @@ DEFAULT_LIMIT_CMH2O = 20.0
 
 _NAME = b"Simulated interface box"
 _SAMPLES_PER_FRAME = 5
-_STEPS_PER_SAMPLE = round(1 / RATE_HZ / STEP_S)
 _TIMEOUT_SAMPLES = round(wire.HEARTBEAT_TIMEOUT_S * RATE_HZ)
 _SAMPLE = struct.Struct("<hhHHB")
-_FLOW_NOISE_L_S = 0.003
-_PRESSURE_NOISE_CMH2O = 0.01
-_CO2_NOISE_MMHG = 0.1
 
 
 class SimAssistBox:
-    """A `Device` that speaks the `assist` protocol. It is switched on at bench time 0.
+    """A `Device` that speaks the `assist` protocol. It is switched on at time 0.
 
     It moves in whole samples, so a seed gives the same bytes however time is cut.
     """
@@ -34,10 +28,8 @@ class SimAssistBox:
         self.mode = "A0"
         self.trip = ""
         self.limit_cmh2o = DEFAULT_LIMIT_CMH2O
-        self.lung = Lung(subject)
-        self.servo = Servo(self.lung, subject.tubing_m)
-        self._breathing = Breathing(subject, random.Random(f"breathing {seed}"))
-        self._noise = random.Random(f"sensors {seed}")
+        self.patient = Patient(subject, seed)
+        self.lung, self.servo = self.patient.lung, self.patient.servo
         self._samples = 0
         self._heard_at = 0
         self._unsent: list[bytes] = []
@@ -47,14 +39,10 @@ class SimAssistBox:
 
     @property
     def subject(self) -> Subject:
-        return self._breathing.subject
+        return self.patient.subject
 
     def set_subject(self, subject: Subject) -> None:
-        """The mechanics change at once, and the breathing adapts over the next few breaths."""
-        if subject.tubing_m != self.subject.tubing_m:
-            self.servo.set_tubing(subject.tubing_m)
-        self.lung.set_subject(subject)
-        self._breathing.subject = subject
+        self.patient.set_subject(subject)
 
     def connect(self) -> None:
         self._parser = wire.FrameParser(wire.MAX_COMMAND_PAYLOAD)
@@ -74,22 +62,16 @@ class SimAssistBox:
             self.servo.set_occlusion(0)
             if self.mode != "A0":
                 self._set_mode("A0", trip="heartbeat")
-        lung, servo, effort = self.lung, self.servo, self._breathing.effort_cmh2o
-        for _ in range(_STEPS_PER_SAMPLE):
-            servo.step(effort(STEP_S, lung.flow_l_s))
-            if lung.mouth_cmh2o > self.limit_cmh2o and self.mode == "assist":
-                self._set_mode("A0", trip="pressure")
-        noise = self._noise.gauss
-        flow = servo.flow_l_s + noise(0, _FLOW_NOISE_L_S)
-        pressure = lung.mouth_cmh2o + noise(0, _PRESSURE_NOISE_CMH2O)
-        co2 = self._breathing.co2_mmhg(1 / RATE_HZ, lung.flow_l_s) + noise(0, _CO2_NOISE_MMHG)
+        flow, pressure, co2, phase = self.patient.sample(1 / RATE_HZ)
+        if pressure > self.limit_cmh2o and self.mode == "assist":
+            self._set_mode("A0", trip="pressure")
         self._unsent.append(
             _SAMPLE.pack(
                 _convert(flow * wire.FLOW_SCALE, -32767, 32767),
                 _convert(pressure * wire.PRESSURE_SCALE, -32767, 32767),
                 _convert(co2 * wire.CO2_SCALE, 0, wire.NO_CO2 - 1),
-                round(servo.resistance * wire.RESISTANCE_SCALE),
-                servo.phase,
+                round(self.servo.resistance * wire.RESISTANCE_SCALE),
+                phase,
             )
         )
         self._samples += 1

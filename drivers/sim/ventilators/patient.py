@@ -29,9 +29,11 @@ class Patient:
 
     def set_subject(self, subject: Subject) -> None:
         """The mechanics change at once, and the breathing adapts over the next few breaths."""
+        self.lung.set_subject(subject)
         if subject.tubing_m != self.subject.tubing_m:
             self.servo.set_tubing(subject.tubing_m)
-        self.lung.set_subject(subject)
+        else:
+            self.servo.tune()
         self._breathing.subject = subject
 
     def set_resistance(self, resistance: float) -> None:

@@ -3,16 +3,25 @@
 import math
 from collections import deque
 
+import numpy as np
+
 from drivers.sim.ventilators.lung import STEP_S, Lung
 from drivers.ventilators.base import Phase
 
-BELLOWS_L = 1.0
-FILL_L_S = 0.55
+# Assumed: a bellows smaller than a deep breath, and a supply that heavy work only just gets by on.
+BELLOWS_L = 1.05
+FILL_L_S = 0.475
 WORKING_PRESSURE_CMH2O = 70.0
 TRIGGER_CMH2O = -0.3
 
-_GAIN = 45.0  # (L/s²)/cmH2O
+_HIGHEST_GAIN = 60.0  # (L/s²)/cmH2O
+_GAIN_SHARE = 0.65  # of the gain at which the loop would hunt
+_RAMP_SHARE = 0.2  # the second integrator's corner, as a share of the loop's bandwidth
+_LARGEST_ERROR_CMH2O = 0.5  # gives the motor's top speed, which bounds any ripple
+_TUNED_TUBING_M = 0.5
+_TUNED_RESISTANCE = 3.0
 _VALVE_LAG_S = 0.002
+_LEAD_S = _VALVE_LAG_S  # a proportional term that cancels the lag
 _VALVE_RESISTANCE = 15.0  # fully open, cmH2O/(L/s)
 _EXPIRATORY_CONDUCTANCE = 1 / 0.6
 _ROOM_CONDUCTANCE = 1 / 0.3  # the inspiratory line with the ventilator taken off it
@@ -28,7 +37,7 @@ _INSPIRATION, _EXPIRATION, _OCCLUSION = Phase.INSPIRATION, Phase.EXPIRATION, Pha
 
 
 class Servo:
-    """An integrating controller on a valve that lags, fed by a bellows that can run out."""
+    """A controller with two integrators on a valve that lags, fed by a bellows that can run out."""
 
     def __init__(self, lung: Lung, tubing_m: float) -> None:
         self.connected = True
@@ -37,15 +46,43 @@ class Servo:
         self.flow_l_s = 0.0
         self.bellows_l = BELLOWS_L
         self._lung = lung
-        self._demand_l_s = self._valve_l_s = 0.0
+        self._demand_l_s = self._valve_l_s = self._ramp_cmh2o = 0.0
         self._steps = _SHORTEST_EXPIRATION_STEPS  # in this phase; negative while the valve reopens
         self._occlude_every = self._breaths_to_occlusion = 0
+        self._drive_cmh2o = 0.0
         self.set_tubing(tubing_m)
 
     def set_tubing(self, tubing_m: float) -> None:
         """The valve's flow reaches the mouth at the speed of sound."""
         whole, self._part_step = divmod(tubing_m / _SOUND_M_S / STEP_S, 1)
         self._hose = deque([self._valve_l_s] * (int(whole) + 2), maxlen=int(whole) + 2)
+        self._tubing_m = tubing_m
+        self.tune()
+
+    def tune(self) -> None:
+        """Trim the gain to the subject, as an operator does, since narrow airways raise it.
+
+        The margin is for the standard hose and up to A2. A long hose is left with none, so it
+        ripples, and too much assistance runs away.
+        """
+        self._gain = min(
+            _HIGHEST_GAIN,
+            _GAIN_SHARE * self._hunting_gain(_TUNED_TUBING_M),
+            self._hunting_gain(self._tubing_m),
+        )
+        bandwidth = self._gain * max(self._lung.resistance - _TUNED_RESISTANCE, 0.0)
+        self._ramp_step = _RAMP_SHARE * bandwidth * STEP_S
+
+    def _hunting_gain(self, tubing_m: float) -> float:
+        """The lowest gain at which the loop returns a disturbance inverted and no smaller."""
+        angle = np.geomspace(0.02, 3, 400)  # in one step, from 3 to 480 Hz
+        delay = np.exp(-1j * angle)
+        control = delay * (STEP_S / (1 - delay) + _LEAD_S)
+        valve = _FOLLOW / (1 - (1 - _FOLLOW) * delay)
+        load = self._lung.load(delay) * np.exp(-1j * angle * tubing_m / _SOUND_M_S / STEP_S)
+        loop = control * valve * (load - np.array([[0.0], [_TUNED_RESISTANCE]]))
+        inverted = -loop.real[:, 1:][loop.imag[:, 1:] * loop.imag[:, :-1] <= 0]
+        return 1 / float(inverted.max(initial=1e-9))
 
     def set_occlusion(self, every: int) -> None:
         self._occlude_every = every
@@ -65,7 +102,7 @@ class Servo:
         bellows_l = self.bellows_l + (FILL_L_S - self._valve_l_s) * STEP_S
         if bellows_l < 0:
             self._valve_l_s = self._demand_l_s = FILL_L_S
-            bellows_l = 0.0
+            bellows_l = self._ramp_cmh2o = 0.0
         self.bellows_l = bellows_l if bellows_l < BELLOWS_L else BELLOWS_L
         hose = self._hose
         hose.append(self._valve_l_s)
@@ -84,11 +121,16 @@ class Servo:
                 self._steps = -_REOPENING_STEPS
         elif self._steps >= 0:
             error = self.resistance * self._valve_l_s - mouth_cmh2o
-            demand = self._demand_l_s + _GAIN * STEP_S * error
+            drive = min(max(error, -_LARGEST_ERROR_CMH2O), _LARGEST_ERROR_CMH2O)
+            self._ramp_cmh2o += self._ramp_step * drive
+            move = STEP_S * (drive + self._ramp_cmh2o) + _LEAD_S * (drive - self._drive_cmh2o)
+            self._drive_cmh2o = drive
+            demand = self._demand_l_s + self._gain * move
             most = (WORKING_PRESSURE_CMH2O - mouth_cmh2o) / _VALVE_RESISTANCE
-            if demand > most:
-                demand = most
-            self._demand_l_s = demand if demand > 0 else 0.0
+            if not 0 < demand < most:
+                demand = max(min(demand, most), 0.0)
+                self._ramp_cmh2o = 0.0
+            self._demand_l_s = demand
             if (
                 error < 0
                 and self._valve_l_s < _END_FLOW_L_S
@@ -115,4 +157,4 @@ class Servo:
     def _enter(self, phase: Phase) -> None:
         self.phase = phase
         self._steps = 0
-        self._demand_l_s = 0.0
+        self._demand_l_s = self._drive_cmh2o = self._ramp_cmh2o = 0.0

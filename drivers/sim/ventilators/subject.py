@@ -4,6 +4,9 @@ import math
 import random
 from dataclasses import dataclass
 
+# Resistance in cmH2O/(L/s) and compliance in L/cmH2O. The two diseases' figures are assumed.
+LUNGS = {"normal": (3.0, 0.119), "obstructive": (15.0, 0.119), "restrictive": (3.0, 0.04)}
+
 _RANGES = {
     "work_w": (0.0, 300.0),
     "resistance": (0.1, 100.0),
@@ -15,8 +18,10 @@ _INSPIRED_SHARE = 0.42
 _RELAXING_SHARE = 0.25
 _MAX_EFFORT_CMH2O = 60.0
 _ADAPTATION = 0.3  # share of a breath's error in volume that the next breath corrects
+_VARIATION = 0.1  # at most, in a breath's length and again in its flow: a deviation of 4%
 _DEAD_SPACE_L = 0.2  # airways and mouthpiece
 _CO2_STORE_S = 40.0
+_HELD_RISE_MMHG = 15.0  # towards which PCO2 climbs in a held breath
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,7 @@ class Subject:
     resistance: float = 3.0
     compliance_l_cmh2o: float = 0.119
     tubing_m: float = 0.5
+    breath_held: bool = False
 
     def __post_init__(self) -> None:
         for name, (low, high) in _RANGES.items():
@@ -60,8 +66,8 @@ class Breathing:
         self._rng = rng
         self._alveolar_mmhg = subject.pco2_mmhg
         self._airway_l = 0.0  # how far alveolar gas has come towards the mouth
-        # First guess: the elastic load, plus the resistive load that outlasts the rise in effort.
-        self._cmh2o_per_l = 1 / subject.compliance_l_cmh2o + 0.55 * subject.resistance
+        # Effort for each litre, against the chest's impedance. Low at first, for assistance.
+        self._drive = 0.9
         self._time_s = 0.0
         self._period_s = _FIRST_BREATH_S
         self._peak_cmh2o = self._wanted_l = self._inspired_l = 0.0
@@ -72,6 +78,9 @@ class Breathing:
         if flow_l_s > 0:
             self._inspired_l += flow_l_s * step_s
         if self._time_s >= self._period_s:
+            if self.subject.breath_held:
+                self._hold(step_s)
+                return 0.0
             self._next_breath()
         share = self._time_s / self._period_s
         if share < _INSPIRED_SHARE:
@@ -86,19 +95,33 @@ class Breathing:
         self._airway_l = min(max(self._airway_l, 0.0), 3 * _DEAD_SPACE_L)
         return self._alveolar_mmhg * (1 - math.exp(-((self._airway_l / _DEAD_SPACE_L) ** 3)))
 
+    def _vary(self) -> float:
+        return self._rng.triangular(1 - _VARIATION, 1 + _VARIATION)
+
+    def _hold(self, step_s: float) -> None:
+        """The breath under way is finished first. Breathing resumes as soon as the hold ends."""
+        room_mmhg = self.subject.pco2_mmhg + _HELD_RISE_MMHG - self._alveolar_mmhg
+        self._alveolar_mmhg += room_mmhg * step_s / _CO2_STORE_S
+
     def _next_breath(self) -> None:
         subject = self.subject
-        if self._wanted_l:
+        first = not self._wanted_l
+        if not first:
             shortfall = self._wanted_l / max(self._inspired_l, 1e-3)
-            self._cmh2o_per_l *= min(max(shortfall, 0.5), 2.0) ** _ADAPTATION
+            self._drive *= min(max(shortfall, 0.5), 2.0) ** _ADAPTATION
             # CO2 is made at a rate set by the work, and cleared by alveolar ventilation.
             needed_l_s = (subject.tidal_l - _DEAD_SPACE_L) / subject.period_s
             cleared = max(self._inspired_l - _DEAD_SPACE_L, 0.0) / self._period_s / needed_l_s
             change = subject.pco2_mmhg - cleared * self._alveolar_mmhg
             self._alveolar_mmhg += change * self._period_s / _CO2_STORE_S
-        stretch = self._rng.lognormvariate(0, 0.05)
+        stretch = self._vary()
         self._period_s = subject.period_s * stretch
-        self._wanted_l = subject.tidal_l * stretch * self._rng.lognormvariate(0, 0.05)
-        self._cmh2o_per_l = min(self._cmh2o_per_l, _MAX_EFFORT_CMH2O / self._wanted_l)
-        self._peak_cmh2o = self._cmh2o_per_l * self._wanted_l
+        self._wanted_l = subject.tidal_l * stretch * self._vary()
+        resistive = subject.resistance * 2 * math.pi / subject.period_s
+        needed_cmh2o = self._wanted_l * math.hypot(1 / subject.compliance_l_cmh2o, resistive)
+        self._drive = min(self._drive, _MAX_EFFORT_CMH2O / needed_cmh2o)
+        self._peak_cmh2o = self._drive * needed_cmh2o
+        if first:  # no air is trapped yet, so less effort does
+            emptying_s = subject.resistance * subject.compliance_l_cmh2o
+            self._peak_cmh2o /= 1 + math.exp(-_INSPIRED_SHARE * subject.period_s / emptying_s)
         self._time_s = self._inspired_l = 0.0
