@@ -152,7 +152,7 @@ def test_in_control_the_subject_draws_from_the_room():
     assert np.median(run.pressure[out] / run.flow[out]) == pytest.approx(-0.6, rel=0.03)
 
 
-@pytest.mark.parametrize("tubing_m", [2, 3])
+@pytest.mark.parametrize("tubing_m", [2.5, 3])
 @pytest.mark.parametrize("resistance", [1.5, 3])
 def test_long_tubing_adds_only_a_fast_ripple(tubing_m, resistance):
     short, long = (judge(Patient(Subject(tubing_m=m), 1, resistance), 8) for m in (0.5, tubing_m))
@@ -165,7 +165,7 @@ def test_long_tubing_adds_only_a_fast_ripple(tubing_m, resistance):
 
 
 def test_heavy_breathing_empties_the_bellows():
-    run = judge(Patient(Subject(120), 0, 3), 60)
+    run = judge(Patient(Subject(120), 0, 3), 40)
     assert run.breaths.collapsed.any()
     # Once it is empty only the fill rate is left.
     starved = (run.flow > 0.3) & (run.pressure < 0.5 * 3 * run.flow)

@@ -9,13 +9,14 @@ from drivers.sim.ventilators.lung import STEP_S, Lung
 from drivers.ventilators.base import Phase
 
 # Assumed: a bellows smaller than a deep breath, and a supply that heavy work only just gets by on.
-BELLOWS_L = 1.05
+BELLOWS_L = 1.1
 FILL_L_S = 0.475
 WORKING_PRESSURE_CMH2O = 70.0
 TRIGGER_CMH2O = -0.3
 
 _HIGHEST_GAIN = 60.0  # (L/s²)/cmH2O
 _GAIN_SHARE = 0.65  # of the gain at which the loop would hunt
+_LONG_HOSE_SHARE = 0.9  # the same, on the hose in use
 _RAMP_SHARE = 0.2  # the second integrator's corner, as a share of the loop's bandwidth
 _LARGEST_ERROR_CMH2O = 0.5  # gives the motor's top speed, which bounds any ripple
 _TUNED_TUBING_M = 0.5
@@ -62,13 +63,13 @@ class Servo:
     def tune(self) -> None:
         """Trim the gain to the subject, as an operator does, since narrow airways raise it.
 
-        The margin is for the standard hose and up to A2. A long hose is left with none, so it
+        The margin is for the standard hose and up to A2. A long hose is left with little, so it
         ripples, and too much assistance runs away.
         """
         self._gain = min(
             _HIGHEST_GAIN,
             _GAIN_SHARE * self._hunting_gain(_TUNED_TUBING_M),
-            self._hunting_gain(self._tubing_m),
+            _LONG_HOSE_SHARE * self._hunting_gain(self._tubing_m),
         )
         bandwidth = self._gain * max(self._lung.resistance - _TUNED_RESISTANCE, 0.0)
         self._ramp_step = _RAMP_SHARE * bandwidth * STEP_S

@@ -18,6 +18,7 @@ _INSPIRED_SHARE = 0.42
 _RELAXING_SHARE = 0.25
 _MAX_EFFORT_CMH2O = 60.0
 _ADAPTATION = 0.3  # share of a breath's error in volume that the next breath corrects
+_HABIT = 0.06  # pull towards the usual effort, so that assistance adds a little ventilation
 _VARIATION = 0.1  # at most, in a breath's length and again in its flow: a deviation of 4%
 _DEAD_SPACE_L = 0.2  # airways and mouthpiece
 _CO2_STORE_S = 40.0
@@ -108,7 +109,7 @@ class Breathing:
         first = not self._wanted_l
         if not first:
             shortfall = self._wanted_l / max(self._inspired_l, 1e-3)
-            self._drive *= min(max(shortfall, 0.5), 2.0) ** _ADAPTATION
+            self._drive *= min(max(shortfall, 0.5), 2.0) ** _ADAPTATION / self._drive**_HABIT
             # CO2 is made at a rate set by the work, and cleared by alveolar ventilation.
             needed_l_s = (subject.tidal_l - _DEAD_SPACE_L) / subject.period_s
             cleared = max(self._inspired_l - _DEAD_SPACE_L, 0.0) / self._period_s / needed_l_s
