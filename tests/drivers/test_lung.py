@@ -130,7 +130,8 @@ def test_a_new_load_brings_its_ventilation_and_co2(work_w, l_min, mmhg):
     settled = slice(run.onsets[10], run.onsets[-1])
     assert run.flow[settled].clip(0).mean() * 60 == pytest.approx(l_min, rel=0.05)
     assert run.flow[settled].mean() == pytest.approx(0, abs=0.005)
-    assert run.co2[-2000:].max() == pytest.approx(mmhg, abs=1.5)
+    end_tidal = analyse_breaths(run.flow, 250, co2_mmhg=run.co2).petco2_mmhg
+    assert np.nanmean(end_tidal[10:]) == pytest.approx(mmhg, abs=1.5)
     assert np.median(run.co2[run.flowing]) < 0.5
     assert run.onsets[0] < 125
 
