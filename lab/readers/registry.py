@@ -16,11 +16,13 @@ from lab.readers.pb840 import read_pb840
 from lab.readers.recordings import read_recording
 from lab.readers.servo_u import read_servo_u
 from lab.readers.table import read_table, read_time_column
+from lab.readers.wfdb_records import read_wfdb, record_path
 from lab.recording import is_recording
 
 # Each gets the file's head and the user's rate, and returns None for a file that is not its own.
 # A file that none of them takes is read as a plain table.
 _READERS: tuple[Callable[[Head, float | None], DataFile | None], ...] = (
+    read_wfdb,
     read_labchart,
     read_servo_u,
     read_pb840,
@@ -33,6 +35,7 @@ def read_file(path: Path | str, *, rate_hz: float | None = None) -> DataFile:
     if rate_hz is not None and not 0 < rate_hz < math.inf:
         raise FileError(f"Can't read {path} at {rate_hz} Hz: the rate must be above zero.")
     with _reading(path):
+        path = record_path(path)
         # First, because a plain open and close would drop the locks of a running recorder.
         if path.is_file() and is_recording(path):
             return read_recording(path)

@@ -1,0 +1,323 @@
+"""PhysioNet's WFDB records: a header, its signal files and its beat annotations.
+
+This calls wfdb's parsers and decoders, not `rdrecord` and `rdann`. Those drop every character
+outside ASCII (µV becomes V), can't read part of a record of unstated length, and never return
+from some annotation files.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dsp.base import Floats
+from lab.errors import FileError
+from lab.readers.head import HEAD_BYTES, Head, read_head
+from lab.readers.model import Channel, DataFile
+from lab.readers.units import canonical, factor
+
+__all__ = ["read_wfdb", "record_path"]
+
+MAX_SIDE_FILE_BYTES = 2**24  # of a header or annotations; two months of beats
+MAX_GAP_SAMPLES = 2**28  # of a channel; a gap takes no room in a file, so its size can't bound it
+_PIECE_SAMPLES = 2**20
+_BEATS = frozenset("NLRBAaJSVrFejnE/fQ?")
+_FLAC = ("508", "516", "524")
+# So many bytes hold so many samples.
+_PACKING = {"16": (2, 1), "24": (3, 1), "32": (4, 1), "61": (2, 1), "80": (1, 1), "160": (2, 1)}
+_PACKING |= {"212": (3, 2), "310": (4, 3), "311": (4, 3)}
+# wfdb reads a damaged number as far as it can, and so takes 3x0 Hz for 3 Hz.
+_RECORD_LINE = re.compile(r"(/\d+)? \d+( [\d.]+(/[-\d.]+(\([-\d.]+\))?)?( \d+)?)?")
+_SIGNAL_LINE = re.compile(r"\d+(x\d+)?(:\d+)?(\+\d+)?( [-+\d.e]+(\(-?\d+\))?(/\S*)?( -?\d+)*)?")
+
+
+@dataclass(frozen=True)
+class _Signal:
+    """One signal of one segment. `column` is its place among those that share its file."""
+
+    name: str
+    unit: str
+    gain: float
+    baseline: int
+    file: Path
+    fmt: str
+    offset_bytes: int
+    layout: tuple[int, ...]  # samples a frame, of each signal in the file
+    column: int
+    skew: int
+    frames: int  # in the file
+
+    @property
+    def per_frame(self) -> int:
+        return self.layout[self.column]
+
+    def fill(self, out: Floats, start: int) -> None:
+        """Write the samples from `start` on, as far as the file has them."""
+        from wfdb.io import _signal
+
+        start += self.skew * self.per_frame
+        stop = min(start + len(out), self.frames * self.per_frame)
+        step = max(_PIECE_SAMPLES // sum(self.layout), 1) * self.per_frame
+        count = len(self.layout)
+        for at in range(start, stop, step):
+            end = min(at + step, stop)
+            with _damage(self.file, "signal file"):
+                (codes,) = _signal._rd_segment(
+                    file_name=[self.file.name] * count,
+                    dir_name=str(self.file.absolute().parent),
+                    pn_dir=None,
+                    fmt=[self.fmt] * count,
+                    n_sig=count,
+                    sig_len=self.frames,
+                    byte_offset=[self.offset_bytes] * count,
+                    samps_per_frame=list(self.layout),
+                    skew=[0] * count,
+                    init_value=[0] * count,
+                    sampfrom=at // self.per_frame,
+                    sampto=-(-end // self.per_frame),
+                    channels=[self.column],
+                    ignore_skew=True,
+                )
+                codes = codes[at % self.per_frame :][: end - at]
+                values = (codes.astype(np.float64) - self.baseline) / self.gain
+                values[codes == _signal.INVALID_SAMPLE_VALUE[self.fmt]] = np.nan
+                out[at - start : end - start] = values
+
+
+# A signal's first sample in its channel, the one after its last, and its factor to that unit.
+_Span = tuple[int, int, float, _Signal]
+
+
+def record_path(path: Path) -> Path:
+    """The header, if `path` names a record without a suffix. Otherwise `path` itself."""
+    header = Path(f"{path}.hea")
+    return header if not path.is_file() and header.is_file() else path
+
+
+def read_wfdb(head: Head, rate_hz: float | None) -> DataFile | None:
+    path = _header_of(head)
+    if path is None:
+        return None
+    if "::" in str(path.absolute()):  # wfdb would take it for a chain of URLs
+        raise FileError(f"Can't read {path}: a WFDB record's path can't have '::' in it.")
+    notes: list[str] = []
+    with _damage(path, "header"):
+        record, lines = _parse(path)
+        if record["n_seg"] is None:
+            segments = [_segment(path, record, lines, notes)]
+        else:
+            segments = list(_segments(path, record, lines, notes))
+        channels = _channels(path, segments, record["fs"])
+    if not channels:
+        raise FileError(notes[0] if notes else f"{path} holds no samples.")
+    marks: tuple[tuple[float, str], ...] = ()
+    if (annotations := _beside(path, ".atr")).is_file():
+        try:
+            marks = _beats(annotations, record["fs"], notes)
+        except FileError as error:
+            notes.append(f"{error} Its beats are left out.")
+    return DataFile(head.path, "WFDB", channels, tuple(dict.fromkeys(notes)), marks)
+
+
+def _beside(path: Path, suffix: str) -> Path:
+    upper = path.with_suffix(suffix.upper())
+    return upper if upper.is_file() else path.with_suffix(suffix)
+
+
+def _header_of(head: Head) -> Path | None:
+    suffix, header = head.path.suffix.lower(), _beside(head.path, ".hea")
+    if suffix == ".hea":
+        return head.path
+    if not header.is_file():
+        if suffix == ".atr":
+            raise head.error(f"these WFDB annotations need their header, {header.name}.")
+        return None
+    if suffix == ".atr" or (suffix == ".dat" and not head.lines):
+        return header
+    with header.open("rb") as file:
+        return header if head.path.name.encode(errors="replace") in file.read(HEAD_BYTES) else None
+
+
+@contextmanager
+def _damage(path: Path, what: str) -> Iterator[None]:
+    try:
+        yield
+    except (FileError, MemoryError):
+        raise
+    except OSError as error:
+        raise FileError(f"Can't read {error.filename or path}: {error.strerror}.") from error
+    except Exception as error:  # wfdb raises every kind, and plain Exception too
+        raise FileError(f"{path} is a damaged WFDB {what}: {str(error)[:200]}.") from error
+
+
+def _parse(path: Path) -> tuple[dict[str, Any], list[list[str]]]:
+    """The fields of the record line, and the words of each line after it."""
+    from wfdb.io import _header
+
+    head = read_head(path)
+    if head.size > MAX_SIDE_FILE_BYTES:
+        raise ValueError(f"it is larger than {MAX_SIDE_FILE_BYTES // 2**20} MiB")
+    text = "".join(head.pieces())
+    lines = [words for line in text.split("\n") if (words := line.split()) and words[0][0] != "#"]
+    if not lines:
+        raise ValueError("it has only comments")
+    first = " ".join(["".join(lines[0][0].partition("/")[1:]), *lines[0][1:4]])
+    if not _RECORD_LINE.fullmatch(first):
+        raise ValueError("its first line doesn't give a name, signal count, rate and length")
+    record: dict[str, Any] = _header._parse_record_line(f"record{first}")
+    if not 1e-9 < record["fs"] < 1e15:
+        raise ValueError(f"its sampling rate is {record['fs']} Hz")
+    count = record["n_seg"] or record["n_sig"]
+    if len(lines) - 1 != count:
+        kind = "segments" if record["n_seg"] else "signals"
+        raise ValueError(f"it claims {count} {kind} and describes {len(lines) - 1}")
+    return record, lines[1:]
+
+
+def _neighbour(header: Path, name: str) -> Path:
+    if re.search(r"[/\\:]", name):
+        raise ValueError(f"it names a file outside its folder, {name!r}")
+    return header.with_name(name)
+
+
+def _frames(file: Path, fmt: str, offset_bytes: int, layout: tuple[int, ...]) -> int:
+    if fmt in _FLAC:
+        import soundfile
+
+        return max(int(soundfile.info(file).frames) - offset_bytes, 0) // layout[0]
+    if fmt not in _PACKING:
+        raise FileError(f"{file} is in WFDB format {fmt}, which can't be read. Convert it to 16.")
+    size, samples = _PACKING[fmt]
+    whole, rest = divmod(max(file.stat().st_size - offset_bytes, 0), size)
+    last = rest // 2 if fmt == "310" else max(rest - 1, 0) if samples > 1 else 0
+    return (whole * samples + last) // sum(layout)
+
+
+def _segment(
+    path: Path, record: dict[str, Any], lines: list[list[str]], notes: list[str]
+) -> tuple[int, list[_Signal]]:
+    """A segment's length in frames, and those of its signals that have samples."""
+    from wfdb.io import _header
+
+    specs = [" ".join(words[1:8]).replace("E+", "e+").replace("E-", "e-") for words in lines]
+    for number, spec in enumerate(specs, 1):
+        if not _SIGNAL_LINE.fullmatch(spec):
+            raise ValueError(f"the line of signal {number} can't be understood")
+    fields = _header._parse_signal_lines([re.sub(r"/\S*", "", f"file {s}") for s in specs])
+    files: dict[str, list[int]] = {}
+    for index, words in enumerate(lines):
+        if words[0] != "~" and fields["fmt"][index] != "0":
+            files.setdefault(words[0], []).append(index)
+    signals = []
+    claimed = record["sig_len"] or 0
+    for name, members in files.items():
+        file = _neighbour(path, name)
+        fmt, offset = fields["fmt"][members[0]], fields["byte_offset"][members[0]] or 0
+        layout = tuple(fields["samps_per_frame"][index] or 1 for index in members)
+        if any(fields["fmt"][index] != fmt for index in members):
+            raise ValueError(f"it gives {name} more than one format")
+        if not file.is_file():
+            notes.append(f"{path}: its signal file {name} is missing.")
+            continue
+        frames = _frames(file, fmt, offset, layout)
+        if frames < claimed:
+            notes.append(f"{file} is cut short: it holds {frames} of {claimed} sample frames.")
+        frames = min(frames, claimed or frames)
+        for column, index in enumerate(members if frames else ()):
+            words = lines[index]
+            label = " ".join(words[8:]) or f"Signal {index + 1}"
+            stated, _, unit = "".join(words[2:3]).partition("/")
+            if not float(stated.partition("(")[0] or 0):
+                notes.append(f"{path}: {label} is not calibrated. It is read at 200 steps a unit.")
+            gain, baseline = fields["adc_gain"][index], fields["baseline"][index] or 0
+            if not 1e-100 < abs(gain) < 1e100 or abs(baseline) > 2**53:
+                raise ValueError(f"{label} has a gain of {gain} and a baseline of {baseline}")
+            place = (file, fmt, offset, layout, column, fields["skew"][index] or 0, frames)
+            signals.append(_Signal(label, canonical(unit or "mV"), gain, baseline, *place))
+    return max((signal.frames for signal in signals), default=0), signals
+
+
+def _segments(
+    path: Path, record: dict[str, Any], lines: list[list[str]], notes: list[str]
+) -> Iterator[tuple[int, list[_Signal]]]:
+    for name, length, *_ in lines:
+        if not length.isdecimal():
+            raise ValueError(f"the length of segment {name} is not a number")
+        signals: list[_Signal] = []
+        if name != "~" and int(length):  # not a gap, nor the layout
+            header = _neighbour(path, f"{name}.hea")
+            if header.is_file():
+                with _damage(header, "header"):
+                    part, words = _parse(header)
+                    if part["n_seg"] or part["fs"] != record["fs"]:
+                        raise ValueError(f"it is not a plain segment at {record['fs']} Hz")
+                    _, signals = _segment(header, part | {"sig_len": int(length)}, words, notes)
+            else:
+                notes.append(f"{path}: its segment {header.name} is missing, and is left as a gap.")
+        yield int(length), signals
+
+
+def _channels(
+    path: Path, segments: list[tuple[int, list[_Signal]]], frame_rate_hz: float
+) -> tuple[Channel, ...]:
+    """Join the segments' signals by name."""
+    spans: dict[tuple[str, int], list[_Span]] = {}
+    total = 0
+    for frames, signals in segments:
+        seen: Counter[str] = Counter()
+        for signal in signals:
+            seen[signal.name] += 1
+            found = spans.setdefault((signal.name, seen[signal.name]), [])
+            first = found[0][3] if found else signal
+            scale = factor(signal.unit, first.unit)
+            if scale is None or signal.per_frame != first.per_frame:
+                raise ValueError(f"{signal.name} changes its unit or rate between segments")
+            start = total * signal.per_frame
+            found.append((start, start + signal.frames * signal.per_frame, scale, signal))
+        total += frames
+    channels = []
+    for (name, _), found in spans.items():
+        first = found[0][3]
+        samples, dt_s = total * first.per_frame, 1 / (frame_rate_hz * first.per_frame)
+        if samples - sum(stop - start for start, stop, *_ in found) > MAX_GAP_SAMPLES:
+            raise FileError(
+                f"{path} claims {samples} samples of {name}, far more than its files hold."
+            )
+        channels.append(Channel(name, first.unit, samples, 0.0, dt_s, partial(_load, found)))
+    return tuple(channels)
+
+
+def _load(spans: list[_Span], start: int, stop: int) -> Floats:
+    out = np.full(stop - start, np.nan)
+    for first, last, scale, signal in spans:
+        low, high = max(first, start), min(last, stop)
+        if low < high:
+            part = out[low - start : high - start]
+            signal.fill(part, low - first)
+            part *= scale
+    return out
+
+
+def _beats(path: Path, rate_hz: float, notes: list[str]) -> tuple[tuple[float, str], ...]:
+    from wfdb.io import annotation
+
+    with _damage(path, "annotation file"):
+        if path.stat().st_size > MAX_SIDE_FILE_BYTES:
+            raise ValueError(f"it is larger than {MAX_SIDE_FILE_BYTES // 2**20} MiB")
+        raw = path.read_bytes()
+        if not raw.endswith(b"\0\0") or len(raw) % 2:
+            notes.append(f"{path} is cut short, so beats may be missing.")
+            raw = raw[: len(raw) // 2 * 2] + b"\0\0"
+        pairs = np.frombuffer(raw, np.uint8).reshape(-1, 2).astype(np.int64)
+        samples, codes, *_ = annotation.proc_ann_bytes(pairs, None)
+        if own_rate := re.search(rb"## time resolution: (\d+\.?\d*)", raw[:256]):
+            rate_hz = float(own_rate[1])
+        beats = {a.label_store: a.symbol for a in annotation.ann_labels if a.symbol in _BEATS}
+        found = zip(samples, codes, strict=True)
+        return tuple(sorted((int(at) / rate_hz, beats[c]) for at, c in found if c in beats))
