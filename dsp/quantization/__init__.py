@@ -1,7 +1,19 @@
 """Quantizers, and the error that they add."""
 
-from dsp.quantization.baseline import baseline_gain
-from dsp.quantization.errors import QuantizationError, measure_error
-from dsp.quantization.laws import Quantizer, make_quantizer
+from dsp.quantization.baseline import baseline_gain, baseline_margin, remove_baseline
+from dsp.quantization.companding import compress, expand
+from dsp.quantization.errors import measure_error
+from dsp.quantization.laws import LAWS, Quantizer, make_quantizer, most_bits
 
-__all__ = ["QuantizationError", "Quantizer", "baseline_gain", "make_quantizer", "measure_error"]
+__all__ = [
+    "LAWS",
+    "Quantizer",
+    "baseline_gain",
+    "baseline_margin",
+    "compress",
+    "expand",
+    "make_quantizer",
+    "measure_error",
+    "most_bits",
+    "remove_baseline",
+]

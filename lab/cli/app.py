@@ -11,7 +11,13 @@ from pathlib import Path
 import typer
 
 from config import SettingError, Settings, load_settings
-from lab.cli import bench_commands, file_commands, protocol_command, recording_commands
+from lab.cli import (
+    bench_commands,
+    file_commands,
+    protocol_command,
+    quantize_command,
+    recording_commands,
+)
 from lab.cli.options import Profile, Set
 from lab.cli.output import say
 from lab.errors import EXPECTED
@@ -25,6 +31,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "protocol": protocol_command.protocol,
     "decode": file_commands.decode,
     "breaths": file_commands.breaths,
+    "quantize": quantize_command.quantize,
     "export": recording_commands.export,
     "check": bench_commands.check,
     "simulate": bench_commands.simulate,

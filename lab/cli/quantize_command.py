@@ -1,0 +1,96 @@
+"""The command that passes a file's signal through a converter."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from config import SettingError
+from lab.cli.file_commands import ChannelName, _finish, _settings, _write
+from lab.cli.options import Force, Json, OutCsv, Profile, Set
+from lab.cli.output import require_free, show_table
+
+_COMPARED = ("rms_pct_fs", "peak_pct_fs", "rms_uv", "peak_uv", "sqnr_db", "effective_bits", "meets")
+
+
+def quantize(
+    file: Path,
+    channel: ChannelName = None,
+    out: OutCsv = None,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Add every law, the best mu and the fewest bits.")
+    ] = False,
+    design: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write levels and edges (.csv), or a C table (.c, .h)."),
+    ] = None,
+    force: Force = False,
+    profile: Profile = None,
+    set_: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Quantize a signal, and report the error against the requirement."""
+    from dsp.quantization import most_bits
+    from lab import quantizing
+    from lab.quantizing.exports import check_design
+    from lab.readers import read_file
+    from lab.readers.units import factor
+
+    settings = _settings(profile, set_, {"signal.channel": channel})
+    chosen = settings.quantization
+    if chosen.bits > most_bits(chosen.law):
+        raise SettingError(
+            f"quantization.law = {chosen.law} takes quantization.bits from 1 to "
+            f"{most_bits(chosen.law)}, not {chosen.bits}."
+        )
+    _require_distinct(file, out, design)
+    require_free(out, force)
+    require_free(design, force)
+    if design:
+        check_design(chosen.bits, design)
+
+    data = read_file(file, rate_hz=settings.signal.rate_hz)
+    source = data.channel(settings.signal.channel)
+    samples = quantizing.file_samples(source, settings)
+    uv_per_unit = factor(source.unit, "uV")
+    if compare:
+        laws = quantizing.compare(samples, chosen, uv_per_unit)
+    else:
+        laws = [quantizing.assess(samples, chosen, uv_per_unit)]
+    found = next(each for each in laws if each.law == chosen.law)
+    figures: dict[str, Any] = {"channel": source.name, "unit": source.unit or None}
+    figures |= {"law": chosen.law, "bits": chosen.bits, **found.figures}
+    rows: list[dict[str, Any]] = []
+    if compare:
+        advice = quantizing.recommend(samples, chosen)
+        figures |= asdict(advice)
+        if as_json:
+            figures["laws"] = {each.law: each.figures for each in laws}
+        else:
+            rows = [{"law": a.law} | {key: a.figures[key] for key in _COMPARED} for a in laws]
+
+    if design:
+        quantizing.export_design(found.quantizer, design)
+    table = quantizing.error_table(
+        samples, found.quantizer, samples.t0_s, samples.dt_s, source.unit
+    )
+    _write(out, table, file, settings)
+    _finish(figures, [*data.warnings, *_warnings(found.figures)], as_json)
+    if rows:
+        print()
+        show_table(rows)
+
+
+def _require_distinct(*paths: Path | None) -> None:
+    given = [path.resolve() for path in paths if path]
+    if len(set(given)) < len(given):
+        raise SettingError("The input, --out and --design must be different files.")
+
+
+def _warnings(figures: dict[str, Any]) -> list[str]:
+    texts = {
+        "gaps": "Missing samples, left out of the figures: {}.",
+        "clipped": "Samples beyond quantization.full_scale, and so clipped: {}.",
+    }
+    return [text.format(figures[key]) for key, text in texts.items() if figures[key]]
