@@ -9,6 +9,7 @@ import numpy as np
 
 from dsp.base import Floats
 from lab.errors import FileError
+from lab.readers.edf import read_edf
 from lab.readers.head import Head, read_head
 from lab.readers.labchart import read_labchart
 from lab.readers.model import DataFile
@@ -22,6 +23,7 @@ from lab.recording import is_recording
 # Each gets the file's head and the user's rate, and returns None for a file that is not its own.
 # A file that none of them takes is read as a plain table.
 _READERS: tuple[Callable[[Head, float | None], DataFile | None], ...] = (
+    read_edf,
     read_wfdb,
     read_labchart,
     read_servo_u,
