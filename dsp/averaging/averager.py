@@ -97,6 +97,7 @@ class Averager:
             },
             history=History(np.array(counts), np.array(residuals), np.array(snrs, np.float64)),
             range_sigmas=self._range_sigmas,
+            response_sigmas=peak / sigma,
             clipping_loss_db=measured[MOST_BITS],
             caveat=formula_caveat(self._bits, self._range_sigmas, peak / sigma, clipped),
         )

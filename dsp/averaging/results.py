@@ -28,6 +28,7 @@ class Average:
     losses: dict[int, tuple[float | None, float]]  # bits: measured and predicted dB
     history: History
     range_sigmas: float
+    response_sigmas: float  # the response's peak, from the signal's mean
     clipping_loss_db: float | None  # measured with the finest steps: no more bits remove it
     caveat: str  # why the formula does not apply to the chosen converter, or ""
 
@@ -45,6 +46,8 @@ class Average:
         }
 
     def _fewest_bits(self, allowed_loss_db: float) -> int | None:
+        if self.response_sigmas > self.range_sigmas:
+            return None  # its peak is cut off, however little the noise suffers
         for bits in range(1, MOST_BITS + 1):
             predicted = predicted_loss_db(bits, self.range_sigmas)
             if bits in self.losses:

@@ -12,6 +12,7 @@ import typer
 
 from config import SettingError, Settings, load_settings
 from lab.cli import (
+    average_command,
     bench_commands,
     file_commands,
     protocol_command,
@@ -32,6 +33,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "decode": file_commands.decode,
     "breaths": file_commands.breaths,
     "quantize": quantize_command.quantize,
+    "average": average_command.average,
     "export": recording_commands.export,
     "check": bench_commands.check,
     "simulate": bench_commands.simulate,

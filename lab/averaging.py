@@ -1,0 +1,217 @@
+"""Averages the epochs of a data file."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from config import SettingError, Settings
+from config.model import AveragingSettings, SignalSettings
+from dsp.averaging import Average, Averager
+from dsp.base import Floats, Ints, SignalError
+from lab import epoch_times
+from lab.readers import Channel, DataFile
+from lab.readers.units import split_header
+from lab.signals import segment_span
+
+__all__ = ["AveragedFile", "average_file"]
+
+_HEARTBEAT_S = (0.25, 0.45)  # from before the P wave to after the T wave
+_LONGEST_EPOCH = 250_000  # samples; the averager holds a few hundred of that length
+_NOISE_BLOCK = 1 << 14
+
+
+@dataclass(frozen=True, eq=False)
+class AveragedFile:
+    time_s: Floats  # from the trigger
+    average: Average
+    unit: str
+    figures: dict[str, Any]
+    warnings: tuple[str, ...]
+    columns: dict[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class _Triggers:
+    samples: Ints  # of the averaged channel, rising
+    source: str
+    heartbeats: bool = False
+    warnings: tuple[str, ...] = ()
+
+
+def average_file(
+    file: DataFile,
+    settings: Settings,
+    *,
+    trigger: str | None = None,
+    events: Path | str | None = None,
+    beats: bool = False,
+    seed: int = 0,
+) -> AveragedFile:
+    """Average at a `trigger` channel's rising edges, at listed `events`, or at heartbeats.
+
+    `events` is a file of times, or "marks" for the file's own. With none of the three, a channel
+    that is evidently a trigger is used, or else heartbeats. `seed` seeds the added noise.
+    """
+    if sum(map(bool, (trigger, events, beats))) > 1:
+        raise SettingError("Choose only one of a trigger channel, a list of events and heartbeats.")
+    chosen = settings.averaging
+    channel, edges = _channels(file, settings.signal.channel, trigger, not (events or beats))
+    dt_s = channel.require_even()
+    first, stop = segment_span(channel.samples, 1 / dt_s, settings.signal)
+    if events:
+        triggers = _listed(file, events, channel, settings.signal, first, stop)
+    elif edges:
+        triggers = _edges(edges, channel, first, stop)
+    else:
+        found = epoch_times.heartbeats(channel, first, stop)
+        triggers = _Triggers(found, f"heartbeats in {channel.name}", heartbeats=True)
+    before, length = _window(triggers, chosen, dt_s)
+    starts = triggers.samples - before
+    starts = starts[(starts >= first) & (starts + length <= stop)]
+    at_ends, in_gaps = len(triggers.samples) - len(starts), 0
+
+    averager = Averager(chosen.bits, chosen.range_sigmas, chosen.reject_sigmas)
+    for epochs in _epochs(channel, starts, length, chosen.added_noise, seed):
+        whole = np.isfinite(epochs).all(axis=1)
+        in_gaps += int(np.count_nonzero(~whole))
+        averager.add(epochs[whole])
+    try:
+        average = averager.result()
+    except SignalError as error:
+        raise SignalError(
+            f"{file.path}, {channel.name}: {error} Epochs from {triggers.source}: "
+            f"{len(triggers.samples)}, with {at_ends} lost to the ends and {in_gaps} to gaps."
+        ) from None
+
+    time_s = np.asarray((np.arange(length) - before) * dt_s, np.float64)
+    residual_rms = average.residual_rms
+    figures = average.figures(chosen.bits, chosen.allowed_loss_db) | {
+        "improvement_db": 20 * math.log10(average.sigma / residual_rms) if residual_rms else None,
+        "predicted_improvement_db": 10 * math.log10(average.epochs),
+        "channel": channel.name,
+        "unit": channel.unit,
+        "epochs_from": triggers.source,
+        "before_s": before * dt_s,
+        "after_s": (length - before) * dt_s,
+        "lost_to_ends": at_ends,
+        "lost_to_gaps": in_gaps,
+        "losses": [
+            {"bits": bits, "loss_db": measured, "predicted_loss_db": predicted}
+            for bits, (measured, predicted) in average.losses.items()
+        ],
+    }
+    warnings = (*file.warnings, *triggers.warnings, *_doubts(average, at_ends, in_gaps))
+    columns = {"time_s": time_s, _header(channel.unit): average.mean}
+    return AveragedFile(time_s, average, channel.unit, figures, warnings, columns)
+
+
+def _channels(
+    file: DataFile, name: str | None, trigger: str | None, look: bool
+) -> tuple[Channel, Channel | None]:
+    """The channel to average, and the trigger's."""
+    named = file.channel(name) if name else None
+    edges = file.channel(trigger) if trigger else None
+    if look and not edges and len(file.channels) > 1:
+        edges = epoch_times.evident_trigger([each for each in file.channels if each is not named])
+    others = (each for each in file.channels if each is not edges)
+    return named or next(others, file.channels[0]), edges
+
+
+def _edges(edges: Channel, channel: Channel, first: int, stop: int) -> _Triggers:
+    # The two channels may differ in rate and start.
+    dt_s = channel.require_even()
+    scale, offset = edges.require_even() / dt_s, (edges.t0_s - channel.t0_s) / dt_s
+    span = np.clip(np.round((np.array([first, stop]) - offset) / scale), 0, edges.samples)
+    start, end = int(span[0]), int(span[1])
+    found = epoch_times.rising_edges(edges, max(start - 1, 0), end)
+    samples = np.unique(np.round(found * scale + offset).astype(np.int64))
+    doubt = f"{edges.name} does not keep to two levels, so its edges may not be triggers."
+    warnings = () if epoch_times.has_two_levels(edges, start) else (doubt,)
+    return _Triggers(samples, f"rising edges of {edges.name}", warnings=warnings)
+
+
+def _listed(
+    file: DataFile,
+    events: Path | str,
+    channel: Channel,
+    signal: SignalSettings,
+    first: int,
+    stop: int,
+) -> _Triggers:
+    times_s = epoch_times.listed_times(file, events)
+    places = (times_s[np.isfinite(times_s)] - channel.t0_s) / channel.require_even()
+    samples = np.unique(np.round(np.clip(places, -1e18, 1e18)).astype(np.int64))
+    skipped = len(times_s) - len(samples)
+    warnings = (f"Events left out as repeated or without a time: {skipped}.",) if skipped else ()
+    if signal.start_s or signal.duration_s:  # events outside a chosen segment are not lost
+        samples = samples[(samples >= first) & (samples < stop)]
+    source = "the file's marks" if str(events) == "marks" else f"events in {Path(events).name}"
+    return _Triggers(samples, source, warnings=warnings)
+
+
+def _window(triggers: _Triggers, chosen: AveragingSettings, dt_s: float) -> tuple[int, int]:
+    """An epoch's samples before its trigger, and in all."""
+    if len(triggers.samples) < 2:
+        raise SignalError(
+            f"Too few epochs to average: {len(triggers.samples)} from {triggers.source}."
+        )
+    # The tenth percentile, so that a stray double trigger does not cut every epoch short.
+    spacing = np.quantile(np.diff(triggers.samples), 0.1, method="lower")
+    before_s, after_s = _HEARTBEAT_S if triggers.heartbeats else (0.0, float(spacing) * dt_s)
+    before = round((before_s if chosen.before_s is None else chosen.before_s) / dt_s)
+    length = before + round((chosen.after_s or after_s) / dt_s)
+    if not 2 <= length <= _LONGEST_EPOCH:
+        raise SettingError(
+            f"An epoch would be {length:,} samples long, and 2 to {_LONGEST_EPOCH:,} are allowed. "
+            f"Set averaging.before_s and averaging.after_s; a sample is {dt_s:g} s."
+        )
+    return before, length
+
+
+def _epochs(
+    channel: Channel, starts: Ints, length: int, noise_rms: float, seed: int
+) -> Iterator[Floats]:
+    done = 0
+    while done < len(starts):
+        first = int(starts[done])
+        near = int(np.searchsorted(starts, first + epoch_times.PIECE))
+        batch = starts[done : min(near, done + max(1, epoch_times.PIECE // length))]
+        stop = int(batch[-1]) + length
+        values = channel.read(first, stop)
+        if noise_rms:
+            values = values + noise_rms * _noise(seed, first, stop)
+        yield np.lib.stride_tricks.sliding_window_view(values, length)[batch - first]
+        done += len(batch)
+
+
+def _noise(seed: int, first: int, stop: int) -> Floats:
+    """White noise of RMS 1. A sample gets the same value however the file is cut."""
+    blocks = range(first // _NOISE_BLOCK, (stop - 1) // _NOISE_BLOCK + 1)
+    noise = [np.random.default_rng([seed, block]).standard_normal(_NOISE_BLOCK) for block in blocks]
+    return np.concatenate(noise)[first % _NOISE_BLOCK :][: stop - first]
+
+
+def _doubts(average: Average, at_ends: int, in_gaps: int) -> Iterator[str]:
+    if in_gaps:
+        yield f"Epochs left out because they touch a gap: {in_gaps}."
+    if at_ends > max(2, 0.05 * average.epochs):
+        yield f"Epochs left out because they reach past the signal's ends: {at_ends}."
+    if average.rejected > 0.25 * average.epochs:
+        yield (
+            f"{average.rejected} of {average.rejected + average.epochs} epochs were rejected as "
+            "artefacts. Raise averaging.reject_sigmas to keep more."
+        )
+    if average.snr_db is None:
+        yield "No response stands out of the residual noise, so there is no SNR."
+    if average.caveat:
+        yield average.caveat
+
+
+def _header(unit: str) -> str:
+    """A column name from which the unit is read back."""
+    plain = f"average_{unit.lower().replace('/', '_')}".rstrip("_")
+    return plain if split_header(plain)[1] == unit else f"average ({unit})"
