@@ -51,7 +51,7 @@ class Quantizer:
 
     def decode(self, codes: Ints) -> Floats:
         """The level of each code from 0 to 2**bits - 1."""
-        return self._at(codes + 0.5) if self.trained is None else self.trained[codes]
+        return self._at(np.add(codes, 0.5)) if self.trained is None else self.trained[codes]
 
     @cached_property
     def levels(self) -> Floats:

@@ -77,11 +77,13 @@ def _confirmed_bits(survey: Survey, guesses: dict[str, int]) -> dict[str, int | 
     chosen, guesses = survey.chosen, dict(guesses)
     meets = {(law, 0): False for law in LAWS}
     fewest: dict[str, int | None] = dict.fromkeys(LAWS)
+    # Clipping that the draw missed would otherwise cost a pass for every bit up to the last.
+    clips = survey.peak > survey.full_scale
     while guesses:
         tallies = {
             (law, bits): Tally(survey.quantizer(law, bits))
             for law, guess in guesses.items()
-            for bits in (guess - 1, guess)
+            for bits in (guess - 1, guess, most_bits(law) if clips else guess)
             if (law, bits) not in meets
         }
         fill(list(tallies.values()), survey)
@@ -91,7 +93,7 @@ def _confirmed_bits(survey: Survey, guesses: dict[str, int]) -> dict[str, int | 
                 guesses[law] = bits - 1
             elif meets[law, bits]:
                 fewest[law] = guesses.pop(law)
-            elif bits < most_bits(law):
+            elif meets.get((law, most_bits(law)), True):
                 guesses[law] = bits + 1
             else:
                 del guesses[law]
