@@ -4,7 +4,13 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from config.notations import MODE_RESISTANCE, parse_calibration, parse_columns, parse_steps
+from config.notations import (
+    MODE_RESISTANCE,
+    parse_calibration,
+    parse_columns,
+    parse_faults,
+    parse_steps,
+)
 
 SIM = "sim"
 
@@ -44,6 +50,9 @@ class GeneratorSettings(_Section):
     timeout_s: float = _timeout()
     load_ohms: float | None = _field(
         None, "Load (Ω)", "The load on the outputs", unset="high-z", ge=1, le=10_000
+    )
+    max_output_v: float = _field(
+        2.5, "Output limit (V)", "No output is set to pass this, in either direction", gt=0, le=10
     )
     overwrite_slot: Literal["USER1", "USER2", "USER3", "USER4"] | None = _field(
         None,
@@ -295,6 +304,15 @@ class SimSettings(_Section):
         ge=0,
         le=6,
     )
+    generator_model: Literal["AFG3252", "AFG3021B", "AFG31252"] = _field(
+        "AFG3252", "Simulated generator", "The model that the simulator is"
+    )
+    scope_model: Literal["DPO7104", "DPO5104", "MDO3024", "DPO2024B", "MSO54", "TDS2024B"] = _field(
+        "DPO7104", "Simulated scope", "The model that the simulator is"
+    )
+    faults: str = _field(
+        "none", "Simulated faults", "Field faults to switch on: `none`, `all`, or numbers 1 to 14"
+    )
     noise_db: float | None = _field(
         None,
         "Noise (dB)",
@@ -329,6 +347,12 @@ class SimSettings(_Section):
     offset_v: float = _field(0.0, "Input offset (V)", "Added to the encoder's input", ge=-1, le=1)
     gain_error_pct: float = _field(0.0, "Gain error (%)", "Of the encoder's input", ge=-50, le=50)
     delay_s: float = _field(0.0, "Delay (s)", "Of the encoder's Schmitt trigger", ge=0, le=5e-5)
+
+    @field_validator("faults")
+    @classmethod
+    def _faults(cls, text: str) -> str:
+        parse_faults(text)
+        return text
 
 
 class Settings(_Section):

@@ -10,12 +10,12 @@ from PyQt6.QtGui import QCloseEvent
 from PyQt6.QtWidgets import QMainWindow
 
 from gui.connections import Connections
-from gui.dialogs import ask_folder, ask_open, ask_save
+from gui.dialogs import ask_folder, ask_open, ask_save, confirm
 from gui.files.window import FileWindow, LoadedFile, load_file
 from gui.session_window import SessionWindow
 from gui.theme import STATES, Theme
 from gui.widgets import Text, button
-from lab.bench.bench import Bench
+from lab.bench.bench import Bench, rivals
 from lab.errors import FileError
 from lab.experiments import DEFAULT
 from lab.recording import export_csv
@@ -59,6 +59,13 @@ class BenchWindow(SessionWindow):
 
     def set_running(self, name: str, on: bool) -> None:
         others = [each for each in self.bench.running if each != name]
+        if on and (holders := rivals(name, others)):
+            held = " and ".join(self.views[each].title for each in holders)
+            wanted = self.views[name].title
+            question = f"The generator is held by {held}. {wanted} needs another waveform."
+            if not confirm(self, question, f"Switch to {wanted}"):
+                return
+            others = [each for each in self.bench.running if each not in holders]
         self.bench.start([*others, name] if on else others)
 
     def open_file(self, path: Path) -> None:

@@ -12,6 +12,7 @@ def ask_save(parent: QWidget, title: str, offered: str, kinds: str = "") -> Path
     dialog = QFileDialog(parent, title, "", kinds or f"{suffix[1:].upper()} (*{suffix})")
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
     dialog.setDefaultSuffix(suffix)
+    dialog.filterSelected.connect(lambda kind: dialog.setDefaultSuffix(_suffix_of(kind)))
     dialog.selectFile(offered)
     return _chosen(dialog)
 
@@ -36,6 +37,11 @@ def confirm(parent: QWidget, question: str, yes: str) -> bool:
     box.setDefaultButton(box.addButton(QMessageBox.StandardButton.Cancel))
     box.exec()
     return box.clickedButton() is agreed
+
+
+def _suffix_of(kind: str) -> str:
+    """`C table (*.c *.h)` gives `c`."""
+    return kind.partition("*.")[2].rstrip(")").partition(" ")[0]
 
 
 def _chosen(dialog: QFileDialog) -> Path | None:

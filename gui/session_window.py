@@ -38,7 +38,7 @@ class SessionWindow(QMainWindow):
     def __init__(self, session: Session, theme: Theme) -> None:
         super().__init__()
         self.context = context = Context(session, theme, Timeline(), Jobs(session.report))
-        self.tiles = {name: Tile(context, name) for name in DEFAULT}
+        self.tiles = {name: Tile(context, name) for name in session.experiments}
         self.banner, self.events = Banner(theme), EventList()
         self.views = {name: kind(context) for name, kind in VIEWS.items()}
         self.docks: dict[str, QDockWidget] = {}
@@ -122,8 +122,10 @@ class SessionWindow(QMainWindow):
 
     def refresh(self) -> None:
         session = self.context.session
-        for tile in self.tiles.values():
-            tile.refresh()
+        for name, tile in self.tiles.items():
+            tile.setVisible(name in DEFAULT or name in session.running)
+            if not tile.isHidden():
+                tile.refresh()
         for view in self.views.values():
             if not view.visibleRegion().isEmpty():
                 view.refresh()

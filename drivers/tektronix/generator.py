@@ -47,11 +47,13 @@ class Generator(Instrument):
         asked = min(ohms, 9.9e37)  # SCPI's infinity
         self._confirm("the load", found, asked, 0.5 + asked / 100)
 
-    def upload(self, samples_v: ArrayLike, period_s: float, channel: int = 1) -> None:
+    def upload(
+        self, samples_v: ArrayLike, period_s: float, channel: int = 1, least_vpp: float = 0.0
+    ) -> None:
         """Play `samples_v`, evenly spaced over `period_s`, repeatedly and with no modulation.
 
         Both channels share the edit memory, so this is refused while the other is playing it.
-        Stored USER waveforms are never touched.
+        Stored USER waveforms are never touched. `least_vpp` widens the DAC's range.
         """
         self._require_choice("channel", channel, CHANNELS)
         volts = self._waveform(samples_v)
@@ -60,7 +62,9 @@ class Generator(Instrument):
         share = self._load_share(channel)
         # Whole millivolts fit the instrument's four digits, so its rounding adds no gain error.
         offset_v = round(float(volts.max() + volts.min()) / 2, 3)
-        span_v = max(2 * float(np.abs(volts - offset_v).max()), _MIN_AMPLITUDE_VPP * share)
+        span_v = max(
+            2 * float(np.abs(volts - offset_v).max()), _MIN_AMPLITUDE_VPP * share, least_vpp
+        )
         amplitude_vpp = float(np.ceil(span_v * 1000 - 1e-6)) / 1000
         self._require_levels(share, amplitude_vpp, offset_v)
         self._require_free_memory(other=3 - channel)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,13 @@ import numpy as np
 
 from config import Settings
 from gui.long_trace import Trace
+from lab.averaging import average_file
 from lab.breath_files import analyse_file
 from lab.decoding import decode_file
+from lab.quantizing import assess, error_table, file_samples
+from lab.quantizing.samples import FileSamples
 from lab.readers import DataFile
+from lab.readers.units import factor
 from lab.tables import Columns
 
 
@@ -52,6 +57,46 @@ def _decode(file: DataFile, settings: Settings, answers: dict[str, Any]) -> Outc
     return Outcome(found.figures, found.warnings, traces, columns)
 
 
+def chosen_samples(file: DataFile, settings: Settings) -> tuple[FileSamples, float | None]:
+    """The signal to quantize, and its microvolts for each unit."""
+    channel = file.channel(settings.signal.channel)
+    return file_samples(channel, settings), factor(channel.unit, "uV")
+
+
+def _quantize(file: DataFile, settings: Settings, answers: dict[str, Any]) -> Outcome:
+    samples, uv_per_unit = chosen_samples(file, settings)
+    found = assess(samples, settings.quantization, uv_per_unit)
+    unit, error, first = (
+        file.channel(settings.signal.channel).unit,
+        found.error_pct_fs,
+        found.error_start,
+    )
+    time_s = samples.t0_s + (first + np.arange(len(error), dtype=float)) * (samples.dt_s or 1.0)
+    traces = [
+        Trace.of(f"Signal ({unit or 'no unit'})", time_s, samples.read(first, first + len(error))),
+        Trace.of("Error (% FS)", time_s, error),
+    ]
+    table = partial(error_table, samples, found.quantizer, samples.t0_s, samples.dt_s, unit)
+    return Outcome(found.figures, (), traces, table)
+
+
+def _average(file: DataFile, settings: Settings, answers: dict[str, Any]) -> Outcome:
+    source, events = answers["epochs_from"], answers.get("event_list")
+    found = average_file(
+        file,
+        settings,
+        trigger=source if source not in _EPOCH_SOURCES else None,
+        events=events or ("marks" if source == "marks" else None),
+        beats=source == "heartbeats",
+    )
+    trace = Trace.of(f"Average ({found.unit or 'no unit'})", found.time_s, found.average.mean)
+    return Outcome(found.figures, found.warnings, [trace], found.columns)
+
+
+CHANNELS = "the file's channels"  # as a choice, it stands for each of them
+_EPOCH_SOURCES = ("automatic", "heartbeats", "marks")
+_CONVERTER = ("bits", "law", "mu", "remove_baseline", "full_scale", "requirement_pct", "judge")
+_AVERAGER = ("bits", "range_sigmas", "reject_sigmas", "before_s", "after_s", "added_noise")
 _SEGMENT = ("signal.start_s", "signal.duration_s")
 # A question with no choices asks for a file.
 ANALYSES = {
@@ -60,5 +105,11 @@ ANALYSES = {
         tuple(f"encoding.{key}" for key in ("method", "bandwidth_hz", "b", "clock_hz", "repair")),
         _decode,
         {"kind": ("pulses", "square", "times"), "reference": ()},
+    ),
+    "Quantize": Analysis((*(f"quantization.{key}" for key in _CONVERTER), *_SEGMENT), _quantize),
+    "Average": Analysis(
+        (*(f"averaging.{key}" for key in _AVERAGER), *_SEGMENT),
+        _average,
+        {"epochs_from": (*_EPOCH_SOURCES, CHANNELS), "event_list": ()},
     ),
 }

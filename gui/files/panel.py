@@ -7,7 +7,7 @@ from PyQt6.QtWidgets import QComboBox, QFormLayout, QPushButton, QWidget
 
 from gui.context import Context
 from gui.dialogs import ask_open, ask_save
-from gui.files.analyses import Analysis, Outcome
+from gui.files.analyses import CHANNELS, Analysis, Outcome
 from gui.forms import SettingsForm
 from gui.jobs import Job
 from gui.views.base import Readout
@@ -56,7 +56,10 @@ class AnalysisPanel(QWidget):
         if choices:
             editor = QComboBox()
             editor.setPlaceholderText("choose")
-            editor.addItems(choices)
+            names = [channel.name for channel in self._file().channels]
+            editor.addItems(
+                [it for each in choices for it in (names if each == CHANNELS else [each])]
+            )
             editor.currentTextChanged.connect(lambda text: self.answers.update({name: text}))
             editor.setCurrentIndex(0 if preset else -1)
         else:

@@ -13,13 +13,14 @@ from config import Settings
 from dsp.envelope import Pyramid
 from gui.context import Context
 from gui.events import Banner
-from gui.files.analyses import ANALYSES, Outcome
+from gui.files.analyses import ANALYSES, Outcome, chosen_samples
 from gui.files.panel import AnalysisPanel
 from gui.jobs import Jobs
 from gui.long_trace import Trace, show_trace
 from gui.plots import Plots
 from gui.theme import TRACES, Theme
 from gui.timeline import Timeline
+from gui.views.laws import LawsPage
 from gui.widgets import Text, button, column, row, side_panel
 from lab.offline import Offline
 from lab.readers import Channel, DataFile, read_file
@@ -63,6 +64,8 @@ class FileWindow(QMainWindow):
         self.pages.addTab(self.plots, "Channels")
         self.pages.addTab(self.result_plots, "Result")
         self.pages.setTabEnabled(1, False)
+        self.laws = LawsPage(context, lambda: chosen_samples(file, session.settings))
+        self.pages.addTab(self.laws, "Compare laws")
         self.channels = QComboBox()
         self.channels.addItems(map(_label, file.channels))
         self.channels.currentIndexChanged.connect(self._choose_channel)
@@ -108,6 +111,7 @@ class FileWindow(QMainWindow):
             self.status.showMessage(f"{event.source.capitalize()}: {event.text}", 8000)
         for panel in self.panels.values():
             panel.form.refresh()
+        self.laws.refresh()
 
     def _choose_channel(self, index: int) -> None:
         self.context.apply({"signal.channel": self.file.channels[index].name})

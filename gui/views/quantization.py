@@ -1,8 +1,21 @@
 """The converter: the captured ECG, and the error that quantizing it adds."""
 
+from dsp.base import SignalError
 from gui.plots import draw
 from gui.views.base import View, shown
+from gui.views.laws import LawsPage
 from lab.experiments.quantization import Quantization
+from lab.quantizing import Samples, samples_of
+
+_FIGURES = {
+    "RMS error": ("rms_pct_fs", "{:.3g} % FS"),
+    "Peak error": ("peak_pct_fs", "{:.3g} % FS"),
+    "RMS, at the source": ("rms_uv", "{:.3g} µV"),
+    "Peak, at the source": ("peak_uv", "{:.3g} µV"),
+    "SQNR": ("sqnr_db", "{:.1f} dB"),
+    "Effective bits": ("effective_bits", "{:.1f}"),
+    "Clipped samples": ("clipped", "{:.0f}"),
+}
 
 
 class QuantizationView(View):
@@ -17,21 +30,33 @@ class QuantizationView(View):
         self._limit = error.band(0, 0, "green")
         self.add_panel("Figures", self.readout)
         self.add_settings("Converter", "quantization.")
+        self.laws = LawsPage(self.context, self._captured)
+        self.pages.addTab(self.laws, "Compare laws")
 
     def refresh(self) -> None:
         super().refresh()
-        experiment = self.context.session.experiments[self.name]
-        assert isinstance(experiment, Quantization)
+        experiment = self._experiment
         limit = self.context.session.settings.quantization.requirement_pct
         self._limit.setRegion((-limit, limit))
         figures = experiment.summary()
-        self.readout.put(
-            {
-                "RMS error": shown(figures["rms_pct_fs"], "{:.3g} % FS"),
-                "Peak error": shown(figures["peak_pct_fs"], "{:.3g} % FS"),
-                "Requirement": f"{limit:g} % FS",
-            }
-        )
+        self.readout.put({t: shown(figures[key], form) for t, (key, form) in _FIGURES.items()})
+        for title, name in (("RMS", "rms_pct_fs"), ("Peak", "peak_pct_fs")):
+            error = figures[name]
+            verdict = "–" if error is None else "✔ pass" if error <= limit else "✖ fail"
+            self.readout.put({f"{title} against the limit": verdict})
         if self.is_new(traces := experiment.traces) and traces:
             draw(self.signal, traces.time_s, traces.signal_v)
-            draw(self.error, traces.time_s, traces.error_pct_fs)
+            draw(self.error, traces.time_s, traces.assessment.error_pct_fs)
+        if traces:
+            self.laws.refresh()
+
+    @property
+    def _experiment(self) -> Quantization:
+        experiment = self.context.session.experiments[self.name]
+        assert isinstance(experiment, Quantization)
+        return experiment
+
+    def _captured(self) -> tuple[Samples, float | None]:
+        if not (traces := self._experiment.traces):
+            raise SignalError("Nothing has been captured yet. Run the quantization experiment.")
+        return samples_of(traces.signal_v), traces.uv_per_v

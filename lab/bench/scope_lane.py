@@ -47,7 +47,7 @@ class ScopeLane(Lane):
         self._settings = settings
         self.bench.rack.scope.submit(lambda scope: None)  # it connects while the signal loads
         stimulus = experiments[0].stimulus(settings)
-        self._play(stimulus, settings, any(each.interfered for each in experiments))
+        self._play(experiments, stimulus, settings)
         plan = _shared(experiments, settings)
         for request, names in plan:
             armed_s, waveforms = self._capturer.capture(
@@ -56,19 +56,28 @@ class ScopeLane(Lane):
             self._require_playing()
             self.feed(Capture(armed_s, waveforms, names), settings)
 
-    def _play(self, stimulus: Stimulus, settings: Settings, interfered: bool) -> None:
+    def _play(
+        self, experiments: list[ScopeExperiment], stimulus: Stimulus, settings: Settings
+    ) -> None:
+        def start(generator: Generator) -> None:
+            generator.all_off()
+            generator.set_load(1, settings.generator.load_ohms or math.inf)
+            if interfered:
+                prepare_interference(generator, settings)
+            experiments[0].play(generator, stimulus)
+            generator.set_output(1, True)
+
         self._generator.require()
         sim = settings.sim
-        interfered &= sim.noise_db is not None or sim.crosstalk_hz is not None
+        asked = sim.noise_db is not None or sim.crosstalk_hz is not None
+        interfered = asked and any(each.interfered for each in experiments)
         # Interference is set against the link's own level, so it follows the link.
         link = _circuit(settings) if interfered else None
         wanted = stimulus, settings.generator, link, self._generator.connections
         if wanted != self._playing:
             self._playing = self._announced = None
             self._capturer.forget()
-            self._generator.call(
-                lambda generator: _start(generator, stimulus, settings, interfered)
-            )
+            self._generator.call(start)
             if interfered:
                 text = start_interference(
                     settings, self._generator.call, lambda: self._receiver_rms_v(settings)
@@ -114,12 +123,3 @@ def _shared(
             merged = replace(request, ranges_v={**known.ranges_v, **request.ranges_v})
             plan[timing] = merged, (*names, experiment.name)
     return list(plan.values())
-
-
-def _start(generator: Generator, stimulus: Stimulus, settings: Settings, interfered: bool) -> None:
-    generator.all_off()
-    generator.set_load(1, settings.generator.load_ohms or math.inf)
-    if interfered:
-        prepare_interference(generator, settings)
-    generator.upload(stimulus.samples_v, stimulus.period_s)
-    generator.set_output(1, True)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from config import Settings
+from drivers.tektronix import Generator
 from dsp.base import SignalError
 from lab.blocks import Block, Capture, Figures, Result, Stimulus
 from lab.ring import Ring
@@ -97,6 +98,10 @@ class ScopeExperiment(Experiment):
     @abstractmethod
     def stimulus(self, settings: Settings) -> Stimulus:
         """The same object for as long as the settings that shape it stay the same."""
+
+    def play(self, generator: Generator, stimulus: Stimulus) -> None:
+        """Set output 1 up. The bench switches it on, and off again however the run ends."""
+        generator.upload(stimulus.samples_v, stimulus.period_s)
 
     @abstractmethod
     def requests(self, settings: Settings) -> list[Request]: ...

@@ -1,13 +1,13 @@
 """Quantization error: gather one period of the captured ECG, and pass it through a converter."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
 from config import Settings
 from dsp.base import Floats, SignalError
 from dsp.filters import band_limit
-from dsp.quantization import baseline_gain, make_quantizer, measure_error
+from dsp.quantization import baseline_gain
 from dsp.time_encoding import fit_reference
 from lab.blocks import Capture, Figures, Result, Stimulus
 from lab.experiments.base import (
@@ -17,14 +17,21 @@ from lab.experiments.base import (
     plain_request,
     signal_range_v,
 )
+from lab.quantizing import Assessment, assess, samples_of
 from lab.signals import periodic_stimulus, reference_of
+
+_FIELDS = (
+    *("rms_pct_fs", "peak_pct_fs", "sqnr_db", "effective_bits", "rms_uv", "peak_uv"),
+    *("clipped", "full_scale", "meets"),
+)
 
 
 @dataclass(frozen=True, eq=False)
 class QuantizationTraces:
     time_s: Floats
     signal_v: Floats
-    error_pct_fs: Floats
+    assessment: Assessment
+    uv_per_v: float | None
 
 
 class Period:
@@ -65,7 +72,7 @@ class Quantization(ScopeExperiment):
 
     def start(self) -> None:
         self._period: Period | None = None
-        self._figures: Figures = dict.fromkeys(("rms_pct_fs", "peak_pct_fs", "sqnr_db"))
+        self._figures: Figures = dict.fromkeys((*_FIELDS, "coverage"))
 
     def stimulus(self, settings: Settings) -> Stimulus:
         return periodic_stimulus(settings.signal, settings.encoding.bandwidth_hz)
@@ -79,18 +86,17 @@ class Quantization(ScopeExperiment):
         period, chosen = self._period, settings.quantization
         period.add(capture)
         volts = period.volts - period.baseline_v if chosen.remove_baseline else period.volts.copy()
-        known = volts[np.isfinite(volts)]
-        full_scale = chosen.full_scale or float(np.abs(known).max())
-        quantizer = make_quantizer(chosen.law, chosen.bits, full_scale, mu=chosen.mu)
-        error = measure_error(known, quantizer)
-        self.traces = QuantizationTraces(
-            period.time_s, volts, (quantizer.apply(volts) - volts) * (50 / full_scale)
-        )
-        self._figures = asdict(error)
-        detail = f"RMS; peak {error.peak_pct_fs:.3g} %; limit {chosen.requirement_pct:g} %"
-        good = error.rms_pct_fs <= chosen.requirement_pct
-        self.show(Reading(self.data_s, error.rms_pct_fs, good, detail))
-        return [Result(capture.time_s, self.name, self._figures)]
+        self.traces = None
+        found = assess(samples_of(volts), chosen, stimulus.source_uv_per_v)
+        self.traces = QuantizationTraces(period.time_s, volts, found, stimulus.source_uv_per_v)
+        coverage = float(np.isfinite(volts).mean())
+        figures = {name: found.figures[name] for name in _FIELDS} | {"coverage": coverage}
+        self._figures = figures
+        detail = f"RMS; peak {figures['peak_pct_fs']:.3g} %; limit {chosen.requirement_pct:g} %"
+        if coverage < 0.95:
+            detail += f"; {coverage:.0%} of the signal so far"
+        self.show(Reading(self.data_s, figures["rms_pct_fs"], bool(figures["meets"]), detail))
+        return [Result(capture.time_s, self.name, figures)]
 
     def summary(self) -> Figures:
         return dict(self._figures)

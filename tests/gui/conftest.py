@@ -1,6 +1,14 @@
 import pytest
-from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QCheckBox, QComboBox, QTabBar, QWidget
+from PyQt6.QtCore import Qt, QTimer
+from PyQt6.QtWidgets import (
+    QApplication,
+    QCheckBox,
+    QComboBox,
+    QFileDialog,
+    QLineEdit,
+    QTabBar,
+    QWidget,
+)
 
 from config import Settings
 from gui.bench_window import BenchWindow
@@ -80,3 +88,33 @@ def open_window(qtbot):
 @pytest.fixture
 def user(open_window):
     return open_window()
+
+
+@pytest.fixture
+def answer(qtbot):
+    """Answers the dialogs that open next: with a path, or the start of a button's text."""
+    replies, asked = [], []
+
+    def reply():
+        dialog = QApplication.activeModalWidget()
+        if not (dialog and replies):
+            return
+        wanted = replies.pop(0)
+        if isinstance(dialog, QFileDialog):
+            dialog.findChild(QLineEdit, "fileNameEdit").setText(str(wanted))
+            dialog.accept()
+        else:
+            asked.append(dialog.text())
+            next(each for each in dialog.buttons() if wanted in each.text()).click()
+
+    timer = QTimer()
+    timer.timeout.connect(reply)
+    timer.start(10)
+
+    def expect(*wanted):
+        replies.extend(wanted)
+        return asked
+
+    yield expect
+    timer.stop()
+    assert not replies

@@ -1,0 +1,92 @@
+"""The averager: the running average, how noise falls with epochs, and what each converter costs."""
+
+import numpy as np
+
+from dsp.averaging import Average
+from gui.plots import Plots, draw
+from gui.table import Table
+from gui.views.base import View, shown
+from lab.experiments.averaging import Averaging
+
+_FIGURES = {
+    "Epochs": ("epochs", "{:.0f}"),
+    "Rejected": ("rejected", "{:.0f}"),
+    "SNR": ("snr_db", "{:.1f} dB"),
+    "Noise σ": ("sigma", "{:.3g} V"),
+    "Residual noise": ("residual_rms", "{:.3g} V"),
+    "Measured loss": ("loss_db", "{:.3f} dB"),
+    "Loss by formula": ("predicted_loss_db", "{:.3f} dB"),
+    "Fewest bits allowed": ("recommended_bits", "{:.0f}"),
+}
+_KEYS = ("bits", "range_sigmas", "allowed_loss_db", "reject_sigmas")
+
+
+class AveragingView(View):
+    name = "averaging"
+    title = "Averaging"
+
+    def build(self) -> None:
+        wave = self.plots.add(0, "Time from the trigger (ms)", "Signal (mV)", span=2)
+        self.epoch, self.mean = wave.curve("line", "One epoch"), wave.curve("blue", "Average")
+        self._growth = [
+            _Growth(self.plots, 0, "Residual noise (dB re 1 V²)", -1),
+            _Growth(self.plots, 1, "SNR (dB)", 1),
+        ]
+        self.table = Table()
+        self.pages.addTab(self.table, "Loss by bit count")
+        self.add_panel("Figures", self.readout)
+        self.add_settings("Converter", *(f"averaging.{key}" for key in _KEYS))
+        self.add_settings("Made response", "averaging.response_db", "averaging.artefacts")
+
+    def refresh(self) -> None:
+        super().refresh()
+        figures = self._experiment.summary()
+        self.readout.put({t: shown(figures.get(key), form) for t, (key, form) in _FIGURES.items()})
+        if not (self.is_new(traces := self._experiment.traces) and traces):
+            return
+        time_s, epoch_v, average = traces
+        draw(self.epoch, time_s * 1e3, epoch_v * 1e3)
+        draw(self.mean, time_s * 1e3, average.mean * 1e3)
+        counts, residual_v, snr_db = average.history
+        self._growth[0].put(counts, 20 * np.log10(residual_v))
+        self._growth[1].put(counts, snr_db)
+        self.table.put(loss_rows(average))
+
+    def warning(self) -> str:
+        traces = self._experiment.traces
+        return traces[2].caveat if traces else ""
+
+    @property
+    def _experiment(self) -> Averaging:
+        experiment = self.context.session.experiments[self.name]
+        assert isinstance(experiment, Averaging)
+        return experiment
+
+
+class _Growth:
+    """A figure against the epoch count J, beside the line of 10 log J through its middle."""
+
+    def __init__(self, plots: Plots, column: int, label: str, sign: int) -> None:
+        plot = plots.add(1, "Epochs J", label, column)
+        plot.setLogMode(x=True)
+        self._sign = sign
+        self._measured = plot.curve("blue", "Measured", symbol="o")
+        self._line = plot.curve("orange", "10 log J", dashed=True)
+        plot.legend.setOffset((-4, 1) if sign < 0 else (-4, -1))
+
+    def put(self, counts: np.ndarray, values_db: np.ndarray) -> None:
+        draw(self._measured, counts, values_db)
+        ideal_db, known = self._sign * 10 * np.log10(counts), np.isfinite(values_db)
+        level_db = np.median((values_db - ideal_db)[known]) if known.any() else np.nan
+        draw(self._line, np.log10(counts), ideal_db + level_db)
+
+
+def loss_rows(average: Average) -> list[dict[str, str]]:
+    return [
+        {
+            "Bits": str(bits),
+            "Measured loss (dB)": shown(measured_db, "{:.3f}"),
+            "Formula (dB)": f"{predicted_db:.3f}" + (" (does not hold)" if bits == 1 else ""),
+        }
+        for bits, (measured_db, predicted_db) in sorted(average.losses.items())
+    ]

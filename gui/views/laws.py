@@ -1,0 +1,133 @@
+"""Every quantizing law side by side on one signal, and the design to take away."""
+
+from collections.abc import Callable
+
+import numpy as np
+from PyQt6.QtWidgets import QWidget
+
+from config.model import QuantizationSettings
+from dsp.quantization import LAWS
+from gui.context import Context
+from gui.dialogs import ask_save
+from gui.jobs import Job
+from gui.plots import Plots, draw
+from gui.table import Table
+from gui.theme import TRACES
+from gui.views.base import shown
+from gui.widgets import Text, button, column, row
+from lab.quantizing import Assessment, Recommendation, Samples, compare, export_design, recommend
+
+Source = Callable[[], tuple[Samples, float | None]]  # and its microvolts for each unit
+
+_COLUMNS = {
+    "RMS (% FS)": ("rms_pct_fs", "{:.3g}"),
+    "Peak (% FS)": ("peak_pct_fs", "{:.3g}"),
+    "RMS (µV)": ("rms_uv", "{:.3g}"),
+    "Peak (µV)": ("peak_uv", "{:.3g}"),
+    "SQNR (dB)": ("sqnr_db", "{:.1f}"),
+    "Eff. bits": ("effective_bits", "{:.1f}"),
+    "Clipped": ("clipped", "{:,.0f}"),
+}
+_TRACE_SAMPLES = 3000
+
+
+class LawsPage(QWidget):
+    def __init__(self, context: Context, source: Source) -> None:
+        super().__init__()
+        self._context, self._source = context, source
+        self._compared: object = None
+        self.found: dict[str, Assessment] = {}
+        self.compare_button = button("Compare again", self._compare)
+        self.export_button = button(
+            "Export design…", self._export, "The chosen law's levels and edges as CSV, or a C table"
+        )
+        self.advice = Text(context.theme, wrap=True)
+        self.table, self.plots = Table(), Plots(context.theme)
+        self.table.setFixedHeight((len(LAWS) + 1) * (self.fontMetrics().height() + 6) + 8)
+        plots = (
+            self.plots.add(0, "Sample", "Error (% FS)", span=3),
+            self.plots.add(1, "Error (% FS)", "Share (%)"),
+            self.plots.add(1, "Level (share of X)", "RMS (% FS)", column=1),
+            self.plots.add(1, "Input (share of X)", "Code (share)", column=2),
+        )
+        self.plots.ci.layout.setRowStretchFactor(0, 1)
+        self._curves = {
+            law: [plot.curve(colour, law if plot is plots[0] else "") for plot in plots]
+            for law, colour in zip(LAWS, TRACES, strict=False)
+        }
+        top = row(self.advice, self.compare_button, self.export_button)
+        top.setStretch(0, 1)
+        self.setLayout(column(top, self.table, self.plots, margin=4))
+
+    def refresh(self) -> None:
+        changed = self._inputs != self._compared
+        if changed and self.isVisible() and self.compare_button.isEnabled():
+            self._compare()
+        self.export_button.setEnabled(not changed and bool(self.found))
+
+    @property
+    def _inputs(self) -> object:
+        settings = self._context.session.settings
+        return settings.quantization, settings.signal
+
+    def _compare(self) -> None:
+        self._compared, chosen = self._inputs, self._context.session.settings.quantization
+
+        def work(job: Job) -> tuple[list[Assessment], Recommendation]:
+            samples, uv_per_unit = self._source()
+            return compare(samples, chosen, uv_per_unit), recommend(samples, chosen)
+
+        self.found = {}
+        self.table.put([])
+        self.compare_button.setEnabled(False)
+        self._context.jobs.start(
+            "Comparing laws",
+            work,
+            lambda result: self._show(*result, chosen),
+            lambda: self.compare_button.setEnabled(True),
+        )
+
+    def _show(
+        self, found: list[Assessment], best: Recommendation, chosen: QuantizationSettings
+    ) -> None:
+        self.found = {each.law: each for each in found}
+        self.table.put(
+            [
+                {"Law": each.law}
+                | {title: shown(each.figures[key], form) for title, (key, form) in _COLUMNS.items()}
+                | {"Meets it": "✔ pass" if each.figures["meets"] else "✖ fail"}
+                | {"Fewest bits": shown(best.fewest_bits.get(each.law), "{}")}
+                for each in found
+            ]
+        )
+        self.advice.put(
+            f"At {chosen.bits} bits, judged by {chosen.judge} error against "
+            f"{chosen.requirement_pct:g} % FS. The best μ is {best.best_mu:.3g}, with "
+            f"{best.best_mu_rms_pct_fs:.3g} % RMS."
+        )
+        for law, curves in self._curves.items():
+            lines = (
+                _lines(self.found[law])
+                if law in self.found
+                else [(np.empty(0), np.empty(0))] * len(curves)
+            )
+            for curve, line in zip(curves, lines, strict=True):
+                draw(curve, *line)
+
+    def _export(self) -> None:
+        chosen = self.found.get(self._context.session.settings.quantization.law)
+        kinds = "Levels and edges (*.csv);;C table (*.c *.h)"
+        if chosen and (path := ask_save(self, "Export the design", "design.csv", kinds)):
+            self._context.save(path, lambda job: export_design(chosen.quantizer, path))
+
+
+def _lines(found: Assessment) -> list[tuple[np.ndarray, np.ndarray]]:
+    error, quantizer = found.error_pct_fs[:_TRACE_SAMPLES], found.quantizer
+    share = np.linspace(-1, 1, 801)
+    codes = quantizer.encode(share * quantizer.full_scale).astype(float)
+    return [
+        (found.error_start + np.arange(len(error)), error),
+        (found.histogram[0], 100 * found.histogram[1]),
+        found.by_level,
+        (share, (codes - codes.min()) / max(np.ptp(codes), 1)),
+    ]

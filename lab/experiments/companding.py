@@ -1,0 +1,110 @@
+"""Companding in hardware: the scope's own 8 bits digitise the ECG, played plain and compressed."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from config import Settings
+from dsp.base import Floats, SignalError
+from dsp.quantization import baseline_gain, compress, expand
+from lab.blocks import Capture, Figures, Result, Stimulus
+from lab.experiments.base import Reading, Request, ScopeExperiment
+from lab.signals import periodic_stimulus, reference_of
+
+# A converter's steps don't depend on speed, so both versions are played within half a second.
+_PERIOD_S, _RATE_HZ = 0.5, 20e3
+_POINTS = 65_536  # of each version
+_SCREEN = 250 / 256  # the share of the scope's codes that its ten divisions span
+_MARGIN = 0.005  # of a version, left out at each end, where one jumps to the other
+
+
+@dataclass(frozen=True, eq=False)
+class CompandingTraces:
+    time_s: Floats
+    volts: Floats
+    errors_pct_fs: tuple[Floats, Floats]  # plain, compressed; NaN in the other's half
+
+
+class Companding(ScopeExperiment):
+    name = "companding"
+    title = "Scope's companded error"
+    headline = "rms_pct_fs"
+    form = "{:.3g} % FS"
+    plays = "companded"
+    traces: CompandingTraces | None = None
+
+    def start(self) -> None:
+        self._stimulus_pooled: Stimulus | None = None
+        self._squares, self._peaks, self._captures = np.zeros(2), np.zeros(2), 0
+
+    def stimulus(self, settings: Settings) -> Stimulus:
+        ecg = periodic_stimulus(settings.signal, settings.encoding.bandwidth_hz)
+        chosen = settings.quantization
+        return _both(ecg, chosen.remove_baseline, settings.signal.peak_v, *_curve(settings))
+
+    def requests(self, settings: Settings) -> list[Request]:
+        span_v = 2 * settings.signal.peak_v * _SCREEN
+        return [Request({"u": span_v}, "sample", _RATE_HZ, _PERIOD_S, triggered=True)]
+
+    def analyse(self, capture: Capture, stimulus: Stimulus, settings: Settings) -> list[Result]:
+        wave, (law, mu, a) = capture.waveforms["u"], _curve(settings)
+        plain, compressed = stimulus.samples_v.reshape(2, -1)
+        peak_v = float(np.abs(plain).max())
+        if not np.allclose(compress(plain, law, peak_v, mu=mu, a=a), compressed):
+            raise SignalError("This capture was played with another law than the one now set.")
+        time_s = wave.t0_s + wave.dt_s * np.arange(len(wave.codes), dtype=float)
+        half, share = np.divmod(2 * time_s / stimulus.period_s % 2, 1)
+        step = (share * len(plain)).astype(np.intp)
+        sent_v = np.where(half, compressed[step], plain[step])
+        inside = np.abs(share - 0.5) < 0.5 - _MARGIN
+        volts = wave.volts
+        gain, offset_v = np.polyfit(sent_v[inside], volts[inside], 1)
+        if abs(gain - 1) > 0.1:
+            raise SignalError(
+                f"The scope sees {gain:.2f} times what was played. Check the cable, the trigger "
+                "and generator.load_ohms."
+            )
+        levelled_v = (volts - offset_v) / gain
+        restored_v = np.where(half, expand(levelled_v, law, peak_v, mu=mu, a=a), levelled_v)
+        error = (restored_v - plain[step]) * (50 / peak_v)
+        errors = [np.where(inside & (half == which), error, np.nan) for which in (0, 1)]
+        self.traces = CompandingTraces(time_s, volts, (errors[0], errors[1]))
+        if stimulus is not self._stimulus_pooled:
+            self.start()
+            self._stimulus_pooled = stimulus
+        self._squares += np.nanmean(np.square(errors), axis=1)
+        self._peaks = np.maximum(self._peaks, np.nanmax(np.abs(errors), axis=1))
+        self._captures += 1
+        figures = self.summary()
+        plain_rms, rms = np.sqrt(self._squares / self._captures).tolist()
+        self.show(Reading(self.data_s, rms, rms < plain_rms, f"RMS; plain {plain_rms:.3g} %"))
+        return [Result(capture.time_s, self.name, figures)]
+
+    def summary(self) -> Figures:
+        names = "rms_pct_fs", "peak_pct_fs", "plain_rms_pct_fs", "plain_peak_pct_fs", "gain_db"
+        if not self._captures:
+            return dict.fromkeys(names)
+        (plain_rms, rms), (plain_peak, peak) = np.sqrt(self._squares / self._captures), self._peaks
+        values = rms, peak, plain_rms, plain_peak, 20 * np.log10(plain_rms / rms)
+        return dict(zip(names, map(float, values), strict=True))
+
+
+def _curve(settings: Settings) -> tuple[str, float, float]:
+    """The A-law if that is chosen; for any other law, the μ-law."""
+    chosen = settings.quantization
+    return "a" if chosen.law == "a" else "mu", chosen.mu, chosen.a
+
+
+@lru_cache(maxsize=1)
+def _both(
+    ecg: Stimulus, remove_baseline: bool, peak_v: float, law: str, mu: float, a: float
+) -> Stimulus:
+    signal = reference_of(ecg)
+    if remove_baseline:
+        signal = signal.filtered(lambda hz: 1 - baseline_gain(hz))
+    plain = signal.sampled(_POINTS)
+    plain *= peak_v / np.abs(plain).max()
+    samples_v = np.concatenate([plain, compress(plain, law, peak_v, mu=mu, a=a)])
+    label = f"{ecg.label}: plain, then by the {law}-law"
+    return Stimulus(0.0, "companded", label, samples_v, _PERIOD_S, _RATE_HZ / 2)
