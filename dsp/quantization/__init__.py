@@ -1,8 +1,7 @@
-"""Quantizers, and the error that they add."""
+"""Quantizers, and the baseline removal that comes before them."""
 
 from dsp.quantization.baseline import baseline_gain, baseline_margin, remove_baseline
 from dsp.quantization.companding import compress, expand
-from dsp.quantization.errors import measure_error
 from dsp.quantization.laws import LAWS, Quantizer, make_quantizer, most_bits
 
 __all__ = [
@@ -13,7 +12,6 @@ __all__ = [
     "compress",
     "expand",
     "make_quantizer",
-    "measure_error",
     "most_bits",
     "remove_baseline",
 ]
