@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from lab.errors import FileError
 from lab.readers import head, read_file, read_times
-from lab.readers.body import Layout, read_body
+from lab.readers.text.body import Layout, read_body
 from lab.tables import write_csv
 from tests.lab.recording.examples import RATE_HZ, breathing, capture, flow_at, record
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dsp.base import Floats
-from lab.readers.cells import STAMP
 from lab.readers.head import Head
+from lab.readers.text.cells import STAMP
 
 if TYPE_CHECKING:
     import polars

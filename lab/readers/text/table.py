@@ -7,12 +7,12 @@ import numpy as np
 
 from dsp.base import Floats
 from lab.readers import units
-from lab.readers.body import Body, Layout, read_body
-from lab.readers.cells import kind, split
 from lab.readers.head import Head
 from lab.readers.model import DataFile
-from lab.readers.sniff import Column, Shape, find_shape
-from lab.readers.stamps import stamp_seconds
+from lab.readers.text.body import Body, Layout, read_body
+from lab.readers.text.cells import kind, split
+from lab.readers.text.sniff import Column, Shape, find_shape
+from lab.readers.text.stamps import stamp_seconds
 from lab.readers.timing import Timing, fit_times, untimed
 
 _TIME_NAME = re.compile(

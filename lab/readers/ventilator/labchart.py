@@ -9,11 +9,11 @@ import numpy as np
 
 from dsp.base import Floats
 from lab.readers import units
-from lab.readers.body import Body, Layout, read_body
-from lab.readers.cells import COMMENT, kind, split
 from lab.readers.head import Head
 from lab.readers.model import DataFile
-from lab.readers.stamps import stamp_seconds
+from lab.readers.text.body import Body, Layout, read_body
+from lab.readers.text.cells import COMMENT, kind, split
+from lab.readers.text.stamps import stamp_seconds
 from lab.readers.timing import MAX_GAP_SAMPLES, fit_times, untimed
 
 _KEY = (

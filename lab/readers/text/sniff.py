@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 from lab.readers import units
-from lab.readers.cells import Kind, is_comment, kind, split
 from lab.readers.head import MAX_LINE_CHARS, Head
+from lab.readers.text.cells import Kind, is_comment, kind, split
 
 MAX_COLUMNS = 1024
 _SAMPLE_ROWS = 200

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from dsp.base import Floats
-from lab.readers import cells
 from lab.readers.head import MAX_LINE_CHARS, Head
+from lab.readers.text import cells
 
 if TYPE_CHECKING:
     import polars

@@ -8,11 +8,11 @@ import numpy as np
 from dsp.base import Floats
 from dsp.breathing.detection import EXPIRATION, INSPIRATION, PAUSE
 from lab.readers import units
-from lab.readers.body import Body, Layout, read_body
-from lab.readers.cells import kind, split
 from lab.readers.head import Head
 from lab.readers.model import DataFile
-from lab.readers.stamps import stamp_seconds
+from lab.readers.text.body import Body, Layout, read_body
+from lab.readers.text.cells import kind, split
+from lab.readers.text.stamps import stamp_seconds
 from lab.readers.timing import Timing, fit_times
 
 if TYPE_CHECKING:

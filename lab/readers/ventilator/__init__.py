@@ -1,0 +1,1 @@
+"""Exports of ventilators and of LabChart."""
