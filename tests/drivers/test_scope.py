@@ -35,7 +35,7 @@ def arm(wire, scope):
     scope.arm()
 
 
-def expect_preamble(wire, scope, reply, width=2, stop=10_000_000):
+def expect_preamble(wire, scope, reply, width=2, stop=1_000_000_000):
     arm(wire, scope)
     wire.expect(POLL, "0;1;SAVE;0")
     wire.expect(
@@ -180,7 +180,7 @@ def test_an_ignored_command_is_reported(wire, scope):
         ("fetch", (5,), "no channel 5"),
         ("fetch", (1,), "no new record"),
         ("set_channel", (1, 0), r"0\.01 to 100 V"),
-        ("set_timebase", (1e6, 11), "to 10 s"),
+        ("set_timebase", (1e6, 11), "too short a record.*Lower the sample rate to 909091"),
         ("set_acquisition", ("peak",), "use sample, hires"),
         ("set_trigger", ("CH1;*RST",), "no trigger source"),
     ],
