@@ -9,15 +9,15 @@ import numpy as np
 
 from dsp.base import Floats
 from lab.errors import FileError
-from lab.readers.edf import read_edf
 from lab.readers.head import Head, read_head
 from lab.readers.model import DataFile
+from lab.readers.physiological.edf import read_edf
+from lab.readers.physiological.wfdb_records import read_wfdb, record_path
 from lab.readers.recordings import read_recording
 from lab.readers.text.table import read_table, read_time_column
 from lab.readers.ventilator.labchart import read_labchart
 from lab.readers.ventilator.pb840 import read_pb840
 from lab.readers.ventilator.servo_u import read_servo_u
-from lab.readers.wfdb_records import read_wfdb, record_path
 from lab.recording import is_recording
 
 # Each gets the file's head and the user's rate, and returns None for a file that is not its own.

@@ -19,8 +19,8 @@ from dsp.base import Floats
 from lab.errors import FileError
 from lab.readers.head import Head
 from lab.readers.model import Channel, DataFile
+from lab.readers.physiological.wfdb_records import MAX_GAP_SAMPLES
 from lab.readers.units import canonical
-from lab.readers.wfdb_records import MAX_GAP_SAMPLES
 
 if TYPE_CHECKING:
     from edfio import BdfSignal, EdfSignal

@@ -8,8 +8,6 @@ from some annotation files.
 import re
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,78 +18,25 @@ from dsp.base import Floats
 from lab.errors import FileError
 from lab.readers.head import HEAD_BYTES, Head, read_head
 from lab.readers.model import Channel, DataFile
+from lab.readers.physiological.wfdb_files import (
+    MAX_SIDE_FILE_BYTES,
+    Signal,
+    count_frames,
+    naming_damage,
+    read_beats,
+)
 from lab.readers.units import canonical, factor
 
 __all__ = ["read_wfdb", "record_path"]
 
-MAX_SIDE_FILE_BYTES = 2**24  # of a header or annotations; two months of beats
 MAX_GAP_SAMPLES = 2**28  # of a channel; a gap takes no room in a file, so its size can't bound it
-_PIECE_SAMPLES = 2**20
-_BEATS = frozenset("NLRBAaJSVrFejnE/fQ?")
-_FLAC = ("508", "516", "524")
-# So many bytes hold so many samples.
-_PACKING = {"16": (2, 1), "24": (3, 1), "32": (4, 1), "61": (2, 1), "80": (1, 1), "160": (2, 1)}
-_PACKING |= {"212": (3, 2), "310": (4, 3), "311": (4, 3)}
 # wfdb reads a damaged number as far as it can, and so takes 3x0 Hz for 3 Hz.
 _RECORD_LINE = re.compile(r"(/\d+)? \d+( [\d.]+(/[-\d.]+(\([-\d.]+\))?)?( \d+)?)?")
 _SIGNAL_LINE = re.compile(r"\d+(x\d+)?(:\d+)?(\+\d+)?( [-+\d.e]+(\(-?\d+\))?(/\S*)?( -?\d+)*)?")
 
 
-@dataclass(frozen=True)
-class _Signal:
-    """One signal of one segment. `column` is its place among those that share its file."""
-
-    name: str
-    unit: str
-    gain: float
-    baseline: int
-    file: Path
-    fmt: str
-    offset_bytes: int
-    layout: tuple[int, ...]  # samples a frame, of each signal in the file
-    column: int
-    skew: int
-    frames: int  # in the file
-
-    @property
-    def per_frame(self) -> int:
-        return self.layout[self.column]
-
-    def fill(self, out: Floats, start: int) -> None:
-        """Write the samples from `start` on, as far as the file has them."""
-        from wfdb.io import _signal
-
-        start += self.skew * self.per_frame
-        stop = min(start + len(out), self.frames * self.per_frame)
-        step = max(_PIECE_SAMPLES // sum(self.layout), 1) * self.per_frame
-        count = len(self.layout)
-        for at in range(start, stop, step):
-            end = min(at + step, stop)
-            with _damage(self.file, "signal file"):
-                (codes,) = _signal._rd_segment(
-                    file_name=[self.file.name] * count,
-                    dir_name=str(self.file.absolute().parent),
-                    pn_dir=None,
-                    fmt=[self.fmt] * count,
-                    n_sig=count,
-                    sig_len=self.frames,
-                    byte_offset=[self.offset_bytes] * count,
-                    samps_per_frame=list(self.layout),
-                    skew=[0] * count,
-                    init_value=[0] * count,
-                    sampfrom=at // self.per_frame,
-                    sampto=-(-end // self.per_frame),
-                    channels=[self.column],
-                    ignore_skew=True,
-                )
-                codes = codes[at % self.per_frame :][: end - at]
-                values = (codes.astype(np.float64) - self.baseline) / self.gain
-                values[codes == _signal.INVALID_SAMPLE_VALUE[self.fmt]] = np.nan
-                out[at - start : end - start] = values
-
-
 # A signal's first sample in its channel, the one after its last, and its factor to that unit.
-_Span = tuple[int, int, float, _Signal]
+_Span = tuple[int, int, float, Signal]
 
 
 def record_path(path: Path) -> Path:
@@ -107,7 +52,7 @@ def read_wfdb(head: Head, rate_hz: float | None) -> DataFile | None:
     if "::" in str(path.absolute()):  # wfdb would take it for a chain of URLs
         raise FileError(f"Can't read {path}: a WFDB record's path can't have '::' in it.")
     notes: list[str] = []
-    with _damage(path, "header"):
+    with naming_damage(path, "header"):
         record, lines = _parse(path)
         if record["n_seg"] is None:
             segments = [_segment(path, record, lines, notes)]
@@ -119,7 +64,7 @@ def read_wfdb(head: Head, rate_hz: float | None) -> DataFile | None:
     marks: tuple[tuple[float, str], ...] = ()
     if (annotations := _beside(path, ".atr")).is_file():
         try:
-            marks = _beats(annotations, record["fs"], notes)
+            marks = read_beats(annotations, record["fs"], notes)
         except FileError as error:
             notes.append(f"{error} Its beats are left out.")
     return DataFile(head.path, "WFDB", channels, tuple(dict.fromkeys(notes)), marks)
@@ -142,18 +87,6 @@ def _header_of(head: Head) -> Path | None:
         return header
     with header.open("rb") as file:
         return header if head.path.name.encode(errors="replace") in file.read(HEAD_BYTES) else None
-
-
-@contextmanager
-def _damage(path: Path, what: str) -> Iterator[None]:
-    try:
-        yield
-    except (FileError, MemoryError):
-        raise
-    except OSError as error:
-        raise FileError(f"Can't read {error.filename or path}: {error.strerror}.") from error
-    except Exception as error:  # wfdb raises every kind, and plain Exception too
-        raise FileError(f"{path} is a damaged WFDB {what}: {str(error)[:200]}.") from error
 
 
 def _parse(path: Path) -> tuple[dict[str, Any], list[list[str]]]:
@@ -186,22 +119,9 @@ def _neighbour(header: Path, name: str) -> Path:
     return header.with_name(name)
 
 
-def _frames(file: Path, fmt: str, offset_bytes: int, layout: tuple[int, ...]) -> int:
-    if fmt in _FLAC:
-        import soundfile
-
-        return max(int(soundfile.info(file).frames) - offset_bytes, 0) // layout[0]
-    if fmt not in _PACKING:
-        raise FileError(f"{file} is in WFDB format {fmt}, which can't be read. Convert it to 16.")
-    size, samples = _PACKING[fmt]
-    whole, rest = divmod(max(file.stat().st_size - offset_bytes, 0), size)
-    last = rest // 2 if fmt == "310" else max(rest - 1, 0) if samples > 1 else 0
-    return (whole * samples + last) // sum(layout)
-
-
 def _segment(
     path: Path, record: dict[str, Any], lines: list[list[str]], notes: list[str]
-) -> tuple[int, list[_Signal]]:
+) -> tuple[int, list[Signal]]:
     """A segment's length in frames, and those of its signals that have samples."""
     from wfdb.io import _header
 
@@ -225,7 +145,7 @@ def _segment(
         if not file.is_file():
             notes.append(f"{path}: its signal file {name} is missing.")
             continue
-        frames = _frames(file, fmt, offset, layout)
+        frames = count_frames(file, fmt, offset, layout)
         if frames < claimed:
             notes.append(f"{file} is cut short: it holds {frames} of {claimed} sample frames.")
         frames = min(frames, claimed or frames)
@@ -239,21 +159,21 @@ def _segment(
             if not 1e-100 < abs(gain) < 1e100 or abs(baseline) > 2**53:
                 raise ValueError(f"{label} has a gain of {gain} and a baseline of {baseline}")
             place = (file, fmt, offset, layout, column, fields["skew"][index] or 0, frames)
-            signals.append(_Signal(label, canonical(unit or "mV"), gain, baseline, *place))
+            signals.append(Signal(label, canonical(unit or "mV"), gain, baseline, *place))
     return max((signal.frames for signal in signals), default=0), signals
 
 
 def _segments(
     path: Path, record: dict[str, Any], lines: list[list[str]], notes: list[str]
-) -> Iterator[tuple[int, list[_Signal]]]:
+) -> Iterator[tuple[int, list[Signal]]]:
     for name, length, *_ in lines:
         if not length.isdecimal():
             raise ValueError(f"the length of segment {name} is not a number")
-        signals: list[_Signal] = []
+        signals: list[Signal] = []
         if name != "~" and int(length):  # not a gap, nor the layout
             header = _neighbour(path, f"{name}.hea")
             if header.is_file():
-                with _damage(header, "header"):
+                with naming_damage(header, "header"):
                     part, words = _parse(header)
                     if part["n_seg"] or part["fs"] != record["fs"]:
                         raise ValueError(f"it is not a plain segment at {record['fs']} Hz")
@@ -264,7 +184,7 @@ def _segments(
 
 
 def _channels(
-    path: Path, segments: list[tuple[int, list[_Signal]]], frame_rate_hz: float
+    path: Path, segments: list[tuple[int, list[Signal]]], frame_rate_hz: float
 ) -> tuple[Channel, ...]:
     """Join the segments' signals by name."""
     spans: dict[tuple[str, int], list[_Span]] = {}
@@ -302,22 +222,3 @@ def _load(spans: list[_Span], start: int, stop: int) -> Floats:
             signal.fill(part, low - first)
             part *= scale
     return out
-
-
-def _beats(path: Path, rate_hz: float, notes: list[str]) -> tuple[tuple[float, str], ...]:
-    from wfdb.io import annotation
-
-    with _damage(path, "annotation file"):
-        if path.stat().st_size > MAX_SIDE_FILE_BYTES:
-            raise ValueError(f"it is larger than {MAX_SIDE_FILE_BYTES // 2**20} MiB")
-        raw = path.read_bytes()
-        if not raw.endswith(b"\0\0") or len(raw) % 2:
-            notes.append(f"{path} is cut short, so beats may be missing.")
-            raw = raw[: len(raw) // 2 * 2] + b"\0\0"
-        pairs = np.frombuffer(raw, np.uint8).reshape(-1, 2).astype(np.int64)
-        samples, codes, *_ = annotation.proc_ann_bytes(pairs, None)
-        if own_rate := re.search(rb"## time resolution: (\d+\.?\d*)", raw[:256]):
-            rate_hz = float(own_rate[1])
-        beats = {a.label_store: a.symbol for a in annotation.ann_labels if a.symbol in _BEATS}
-        found = zip(samples, codes, strict=True)
-        return tuple(sorted((int(at) / rate_hz, beats[c]) for at, c in found if c in beats))

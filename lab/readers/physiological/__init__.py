@@ -1,0 +1,1 @@
+"""Files of physiological signals: WFDB and EDF."""
