@@ -14,6 +14,10 @@ from lab.readers.model import DataFile
 from lab.readers.physiological.edf import read_edf
 from lab.readers.physiological.wfdb_records import read_wfdb, record_path
 from lab.readers.recordings import read_recording
+from lab.readers.scope.dialects import read_scope_csv
+from lab.readers.scope.isf import read_isf
+from lab.readers.scope.tfw import read_tfw
+from lab.readers.scope.wfm import read_wfm
 from lab.readers.text.table import read_table, read_time_column
 from lab.readers.ventilator.labchart import read_labchart
 from lab.readers.ventilator.pb840 import read_pb840
@@ -23,11 +27,15 @@ from lab.recording import is_recording
 # Each gets the file's head and the user's rate, and returns None for a file that is not its own.
 # A file that none of them takes is read as a plain table.
 _READERS: tuple[Callable[[Head, float | None], DataFile | None], ...] = (
+    read_isf,
+    read_wfm,
+    read_tfw,
     read_edf,
     read_wfdb,
     read_labchart,
     read_servo_u,
     read_pb840,
+    read_scope_csv,
 )
 
 

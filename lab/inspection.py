@@ -1,0 +1,83 @@
+"""Tells what a data file or a recording holds."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lab.readers import Channel, DataFile, read_file
+from lab.recording import Recording, is_recording
+
+__all__ = ["inspect_file"]
+
+_PIECE_SAMPLES = 2**20
+
+
+def inspect_file(path: Path, rate_hz: float | None = None) -> dict[str, Any]:
+    """The figures that `physiobench inspect` prints. What is unknown is None."""
+    about: dict[str, Any] = {}
+    data = None
+    if _is_recording(path):
+        with Recording(path) as recording:
+            recording.pin()
+            about = _about(recording)
+            pages = recording.ventilator_pages(-math.inf, math.inf)
+            if next(pages, None) is None:
+                notes = [event for event in recording.events() if event.kind == "note"]
+                marks = tuple((note.time_s, note.text) for note in notes)
+                data = DataFile(path, "recording", (), marks=marks)
+    data = data or read_file(path, rate_hz=rate_hz)
+    return {
+        "format": data.format,
+        **about,
+        "marks": len(data.marks),
+        "channels": [_summary(channel) for channel in data.channels],
+        "warnings": list(data.warnings),
+    }
+
+
+def _is_recording(path: Path) -> bool:
+    try:
+        return path.is_file() and is_recording(path)
+    except OSError:
+        return False  # the reader names the cause
+
+
+def _about(recording: Recording) -> dict[str, Any]:
+    meta, events = recording.meta, recording.events()
+    return {
+        "format_version": meta["format_version"],
+        "app_version": meta.get("app_version"),
+        "start_s": recording.start_s,
+        "end_s": recording.end_s,
+        "complete": meta["complete"],
+        "instruments": {event.source: event.text for event in events if event.kind == "identity"},
+        "simulated": list(recording.simulated),
+        "captures": len(recording.capture_times()),
+        "events": len(events),
+    }
+
+
+def _summary(channel: Channel) -> dict[str, Any]:
+    low, high, total, count = math.inf, -math.inf, 0.0, 0
+    for start in range(0, channel.samples, _PIECE_SAMPLES):
+        piece = channel.read(start, start + _PIECE_SAMPLES)
+        if not (finite := np.isfinite(piece)).all():
+            piece = piece[finite]
+        if piece.size:
+            low, high = min(low, float(piece.min())), max(high, float(piece.max()))
+            with np.errstate(all="ignore"):
+                total += float(piece.sum())
+            count += piece.size
+    timed = channel.dt_s is not None or channel.time_s is not None
+    return {
+        "name": channel.name,
+        "unit": channel.unit or None,
+        "samples": channel.samples,
+        "t0_s": channel.t0_s if timed else None,
+        "dt_s": channel.dt_s,
+        "min": low if count else None,
+        "max": high if count else None,
+        "mean": total / count if count else None,
+    }
