@@ -9,7 +9,7 @@ import numpy as np
 
 from config import Settings
 from drivers.errors import InstrumentError
-from drivers.tektronix.generator import MAX_ADDED_NOISE_PCT, Generator
+from drivers.tektronix.generator import Generator
 
 __all__ = ["prepare_interference", "start_interference"]
 
@@ -26,13 +26,22 @@ _LEAST_GAIN = 0.25  # of the power that was there: a smaller rise may be the lin
 
 
 def prepare_interference(generator: Generator, settings: Settings) -> None:
-    """Store the neighbour's pulse. Call with the outputs off, before uploading the signal."""
+    """Check the model and load the neighbour's pulse. Call with the outputs off, before upload."""
+    asked = [
+        f"sim.{name}"
+        for name in ("noise_db", "crosstalk_hz")
+        if getattr(settings.sim, name) is not None
+    ]
+    if asked and _OUTPUT not in generator.channels:
+        raise InstrumentError(
+            f"The generator has one output, and {' with '.join(asked)} needs a second. "
+            "Switch the interference off, or use a model with two outputs."
+        )
     if settings.sim.crosstalk_hz is None:
         return
     time_s = (np.arange(_PULSE_POINTS) / _PULSE_POINTS - 0.5) / _PULSE_RATE_HZ
     envelope = _PULSE_HEIGHT * np.exp(-0.5 * (time_s / _PULSE_SIGMA_S) ** 2)
-    slot = generator.store(2 * envelope - 1, settings.generator.overwrite_slot)
-    generator.set_am_shape(_OUTPUT, slot)
+    generator.load_am_shape(_OUTPUT, 2 * envelope - 1, settings.generator.overwrite_slot)
 
 
 def start_interference(
@@ -61,13 +70,13 @@ def _start(
     def reset(generator: Generator) -> tuple[float, float]:
         generator.set_output(_OUTPUT, False)
         generator.set_load(_OUTPUT, settings.generator.load_ohms or math.inf)
-        return generator.amplitude_range_vpp(_OUTPUT)
+        return generator.amplitude_range_vpp(_OUTPUT, modulated=bool(carrier_hz))
 
     def play(generator: Generator, amplitude_vpp: float) -> None:
-        shape = "square" if carrier_hz else "noise"
-        generator.set_function(_OUTPUT, shape, carrier_hz or 0.0, amplitude_vpp)
         if carrier_hz:
-            generator.set_am(_OUTPUT, _PULSE_RATE_HZ)
+            generator.set_function(_OUTPUT, "square", carrier_hz, amplitude_vpp, 0, _PULSE_RATE_HZ)
+        else:
+            generator.set_function(_OUTPUT, "noise", 0.0, amplitude_vpp)
         generator.set_output(_OUTPUT, True)
 
     def add_noise(generator: Generator, percent: float) -> None:
@@ -86,8 +95,10 @@ def _start(
         def put(level: float) -> None:
             on_generator(lambda generator: apply(generator, level))
 
+        if limits[1] < limits[0]:
+            raise InstrumentError(f"generator.max_output_v leaves no room on output 2 for {what}.")
         for share in _TRIAL_SHARES:
-            trial = share * limits[1]
+            trial = max(share * limits[1], limits[0])
             put(trial)
             added_v2 = receiver_rms_v() ** 2 - before_v2
             if added_v2 > 2 * before_v2:
@@ -95,13 +106,15 @@ def _start(
         if not added_v2 > _LEAST_GAIN * before_v2:
             raise InstrumentError(
                 f"Generator output 2 barely reaches the receiver, so {what} can't be set. "
-                "Check its cable, the skin contact and scope.receiver_channel."
+                "Check its cable, the skin contact, scope.receiver_channel and "
+                "generator.max_output_v."
             )
         level = trial * math.sqrt(wanted_v2 / added_v2)
         if not limits[0] <= level <= limits[1]:
             raise InstrumentError(
                 f"Out of the generator's reach: {what} needs {level:.3g} {unit} on output 2, "
-                f"which gives {limits[0]:g} to {limits[1]:g} {unit}. Change that setting, or "
+                f"which gives {limits[0]:.3g} to {limits[1]:.3g} {unit} within its own range and "
+                "generator.max_output_v. Change one of those settings, or "
                 "the coupling of output 2 to the skin."
             )
         put(level)
@@ -122,7 +135,8 @@ def _start(
     if noise_db is not None:
         wanted_v2, what = own_v2 * 10 ** (noise_db / 10), f"sim.noise_db = {noise_db:g}"
         if carrier_hz:
-            unit, limits = "% added noise", (1.0, MAX_ADDED_NOISE_PCT)
+            most_pct = on_generator(lambda generator: generator.most_added_noise_pct(_OUTPUT))
+            unit, limits = "% added noise", (1.0, most_pct)
             level = set_level(add_noise, limits, unit, 2 * own_v2, wanted_v2, what)
         else:
             unit = "Vpp"

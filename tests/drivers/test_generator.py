@@ -192,11 +192,10 @@ def test_am_is_set_and_read_back(wire, generator):
     expect_setting(wire, f"{am}:INTernal:FUNCtion", "USER2")
     generator.set_am_shape(2, "USER2")
     for shape in ("SIN", "USER2"):
-        wire.expect(
-            f"{am}:SOURce INTernal;:{am}:SOURce?;:{am}:INTernal:FUNCtion?;*ESR?", f"INT;{shape};0"
-        )
+        wire.expect(f"{am}:INTernal:FUNCtion?;*ESR?", f"{shape};0")
     with pytest.raises(InstrumentError, match="shape to SIN"):
         generator.set_am(2, 2e3)
+    expect_setting(wire, f"{am}:SOURce", "INTernal", "INT")
     expect_setting(wire, f"{am}:INTernal:FREQuency", "2000")
     expect_setting(wire, f"{am}:DEPTh", "100")
     expect_setting(wire, f"{am}:STATe", "ON", "1")

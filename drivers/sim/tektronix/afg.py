@@ -1,29 +1,31 @@
-"""A simulated AFG3252: two 14-bit outputs behind 50 Ω, sharing one edit memory.
+"""A simulated AFG: one or two 14-bit outputs behind 50 Ω.
 
 FM, PM, FSK, PWM, bursts, sweeps and external modulation are not simulated, and are refused.
 """
 
 import math
+from collections import deque
 from functools import partial
 
 import numpy as np
 
 from drivers.sim.signals import NOISE_BANDWIDTH_HZ, Output
-from drivers.sim.tektronix.scpi import ScpiDevice, Setting, block
+from drivers.sim.tektronix.afg_memory import MID_CODE, Memories
+from drivers.sim.tektronix.afg_models import MODELS
+from drivers.sim.tektronix.scpi import BusyError, ScpiDevice, Setting
 from drivers.sim.tektronix.syntax import Choice, Flag, Number, ScpiError, Unit
 from dsp.base import Floats
 
-_IDENTITY = "TEKTRONIX,AFG3252,SIMULATED,SCPI:99.0 FV:3.2.3"
-_MID_CODE = 8191
-_MAX_POINTS = 131072
 _BUILT_IN_POINTS = 16384
 _VPP_PER_RMS = 7  # of noise: assumed, as the crest factor is not documented
 _SOURCE_OHMS = 50.0
 _INFINITE_OHMS = 9.9e37
-_USERS = ("USER1", "USER2", "USER3", "USER4")
-_MEMORIES = Choice("EMEMory", *_USERS)
-_SHAPES = ("SINusoid", "SQUare", "PULSe", "RAMP", "PRNoise", "DC", "EMEMory", *_USERS)
-_TOP_HZ = {"SINusoid": 240e6, "RAMP": 2.4e6}  # the others reach 120 MHz
+_SHAPES = {  # and the memories
+    "shape": ("SINusoid", "SQUare", "PULSe", "RAMP", "PRNoise", "DC"),
+    "am_shape": ("SINusoid", "SQUare", "TRIangle", "PRNoise"),
+}
+_LATE_S = 0.3
+_ABSENT = Output.off()
 _UNSIMULATED = ("FM", "PM", "FSKey", "PWM", "BURSt")
 _LEVEL = "[SOURce#:]VOLTage[:LEVel][:IMMediate]"
 _VOLTS = Number(-20, 20, ("VPP", "V"), strict=True)
@@ -33,10 +35,10 @@ _SETTINGS = {
     "on": Setting("OUTPut#[:STATe]", Flag(), False),
     "load": Setting("OUTPut#:IMPedance", Number(1, 1e4, ("OHM",), round, strict=True), 50.0),
     "polarity": Setting("OUTPut#:POLarity", Choice("NORMal", "INVerted"), "NORMal"),
-    "shape": Setting("[SOURce#:]FUNCtion[:SHAPe]", Choice(*_SHAPES), "SINusoid"),
+    "shape": Setting("[SOURce#:]FUNCtion[:SHAPe]", Choice(*_SHAPES["shape"]), "SINusoid"),
     "hz": Setting(
         "[SOURce#:]FREQuency[:CW][:FIXed]",
-        Number(1e-6, 240e6, ("HZ",), lambda hz: round(hz, 6), strict=True),
+        Number(1e-6, 250e6, ("HZ",), lambda hz: round(hz, 6), strict=True),
         1e6,
     ),
     "sweep": Setting("[SOURce#:]FREQuency:MODE", Choice("CW", "FIXed"), "CW"),
@@ -53,23 +55,29 @@ _SETTINGS = {
     "am_hz": Setting(
         "[SOURce#:]AM:INTernal:FREQuency", Number(2e-3, 50e3, ("HZ",), strict=True), 10e3
     ),
-    "am_shape": Setting(
-        "[SOURce#:]AM:INTernal:FUNCtion",
-        Choice("SINusoid", "SQUare", "TRIangle", "PRNoise", "EMEMory", *_USERS),
-        "SINusoid",
-    ),
+    "am_shape": Setting("[SOURce#:]AM:INTernal:FUNCtion", Choice(*_SHAPES["am_shape"]), "SINusoid"),
 }
 
 
 class SimGenerator(ScpiDevice):
-    """`revision` rises whenever an output may have changed."""
+    """`revision` rises whenever an output may have changed.
 
-    def __init__(self) -> None:
-        super().__init__(_IDENTITY, _SETTINGS, channels=2, queue_depth=64)
+    Field faults 5, 7 and 12 change how it replies. It always behaves as in 9, 10, 11 and 14, and
+    each of those starts it as a user who met that fault would leave it.
+    """
+
+    def __init__(self, model: str = "AFG3252", faults: frozenset[int] = frozenset()) -> None:
+        self._afg = MODELS[model]
+        identity = f"TEKTRONIX,{model},SIMULATED,SCPI:99.0 FV:{self._afg.firmware}"
+        super().__init__(identity, _SETTINGS, channels=self._afg.channels, queue_depth=64)
         self.revision = 0
+        self._field_faults = faults
+        self._clock_s = self._settled_s = 0.0
+        self._pieces: deque[bytes] = deque()
+        self._ends_in_block = False
         self._noise_bandwidth_hz = NOISE_BANDWIDTH_HZ
-        self._memories = {"EMEMory": np.full(1000, _MID_CODE)}
-        self._outputs = {1: Output.off(), 2: Output.off()}
+        self._memories = Memories(self._afg, partial(self._changed, "memory", 1))
+        self._outputs = {channel: Output.off() for channel in self._channels}
         for name in ("shape", "am_shape"):
             self._define_setting(name, partial(self._set_shape, name))
         self._define_setting("hz", self._set_frequency)
@@ -80,25 +88,27 @@ class SimGenerator(ScpiDevice):
         for mode in _UNSIMULATED:
             self._define(f"[SOURce#:]{mode}:STATe", self._keep_off, lambda *_: "0")
         for root in ("DATA", "TRACe"):
-            self._define(f"{root}[:DATA]", self._store, self._recall)
-            self._define(f"{root}:DEFine", self._resize)
-            self._define(f"{root}:COPY", self._copy)
-            self._define(f"{root}:POINts", query=lambda _, unit: str(self._memory(unit).size))
-            self._define(f"{root}:CATalog", query=self._catalog)
+            self._define(f"{root}[:DATA]", self._memories.store, self._recall)
+            self._define(f"{root}:DEFine", self._memories.resize)
+            self._define(f"{root}:POINts", query=self._memories.points)
+            if self._afg.slots:
+                self._define(f"{root}:COPY", self._memories.copy)
+                self._define(f"{root}:CATalog", query=self._memories.catalog)
         self._define(
             "SOURce#:POWer[:LEVel][:IMMediate][:AMPLitude]",
             lambda n, unit: self._put("noise", n - 2, _NOISE_PERCENT.parse(unit.argument())),
             lambda n, _: _NOISE_PERCENT.show(self._noise_percent(n - 2)),
-            numbers=range(3, 5),
+            numbers=range(3, 3 + self._afg.channels),
         )
         self._define("SYSTem:ERRor[:NEXT]", query=self._next_error)
         self._define("[SOURce#:]PHASe:INITiate", lambda *_: None)  # all periods start at t = 0
         self._define("HEADer", self._keep_off)
+        self._leave_as_last_user()
         self._stale = False
 
     def output(self, channel: int) -> Output:
         """What the channel plays into a high impedance. Safe to call from another thread."""
-        return self._outputs[channel]
+        return self._outputs.get(channel, _ABSENT)
 
     def set_noise_bandwidth(self, bandwidth_hz: float) -> None:
         """Spread the same noise power over another band, which no command can."""
@@ -106,10 +116,51 @@ class SimGenerator(ScpiDevice):
             self._noise_bandwidth_hz = bandwidth_hz
             self._refresh()
 
+    def connect(self) -> None:
+        super().connect()
+        self._pieces.clear()
+
     def exchange(self, received: bytes, now_s: float) -> bytes:
+        self._clock_s, self._ends_in_block = now_s, False
         reply = super().exchange(received, now_s)
         if self._stale:
             self._refresh()
+        if self._ends_in_block and 12 in self._field_faults:
+            reply = reply.removesuffix(b"\n")
+        if self._ends_in_block and 5 in self._field_faults:
+            # The header is split, and the first pieces of the data end at a line feed.
+            first, *rest = reply[3:].split(b"\n", 4)
+            self._pieces.extend((reply[:1], reply[1:3], first))
+            for piece in rest:
+                self._pieces[-1] += b"\n"
+                self._pieces.append(piece)
+        elif reply:
+            self._pieces.append(reply)
+        return self._pieces.popleft() if self._pieces else b""
+
+    def _leave_as_last_user(self) -> None:
+        edit_memory, ramp = self._memories.names[0], np.arange(1000) * 16
+        if 9 in self._field_faults:
+            self._memories.fill(edit_memory, (2 * ramp).astype(">u2").tobytes())
+        if 10 in self._field_faults:
+            self._memories.fill(edit_memory, ramp.astype("<u2").tobytes())
+        if 11 in self._field_faults:
+            self._queue(ScpiError(113))
+        if 14 in self._field_faults:
+            for channel in self._channels:
+                self._put("vpp", channel, 8.0)  # shown as 4 Vpp, for the 50 Ω still declared
+
+    def _wait(self) -> None:
+        if 7 in self._field_faults and self._clock_s < self._settled_s:
+            raise BusyError
+
+    def _execute(self, unit: Unit) -> None:
+        self._ends_in_block = False
+        super()._execute(unit)
+
+    def _recall(self, number: int, unit: Unit) -> bytes:
+        reply = self._memories.recall(number, unit)
+        self._ends_in_block = True
         return reply
 
     def _refresh(self) -> None:
@@ -119,6 +170,7 @@ class SimGenerator(ScpiDevice):
 
     def _changed(self, name: str, number: int) -> None:
         self._stale = True
+        self._settled_s = self._clock_s + _LATE_S
         if name == "shape":
             self._values["hz", number] = min(self._get("hz", number), self._top_hz(number))
 
@@ -130,13 +182,10 @@ class SimGenerator(ScpiDevice):
         return float(self._values.get(("noise", channel), 10.0))
 
     def _top_hz(self, channel: int) -> float:
-        return _TOP_HZ.get(self._get("shape", channel), 120e6)
+        return self._afg.top_hz(self._get("shape", channel))
 
     def _set_shape(self, name: str, channel: int, unit: Unit) -> None:
-        shape = _SETTINGS[name].kind.parse(unit.argument())
-        if shape in _USERS and shape not in self._memories:
-            raise ScpiError(221)
-        self._put(name, channel, shape)
+        self._put(name, channel, self._memories.choose(unit.argument(), *_SHAPES[name]))
 
     def _set_frequency(self, channel: int, unit: Unit) -> None:
         hz = float(_SETTINGS["hz"].kind.parse(unit.argument()))
@@ -168,7 +217,8 @@ class SimGenerator(ScpiDevice):
         vpp, offset = levels["vpp"], levels["offset"]
         if name in ("HIGH", "LOW"):
             vpp, offset = levels["HIGH"] - levels["LOW"], (levels["HIGH"] + levels["LOW"]) / 2
-        if not (0.1 <= round(vpp, 3) <= 10 and abs(round(offset, 3)) <= 5):
+        low, high = self._afg.least_vpp, self._afg.greatest_vpp
+        if not (low <= round(vpp, 3) <= high and abs(round(offset, 3)) <= high / 2):
             raise ScpiError(222)
         self._put("vpp", channel, vpp)
         self._put("offset", channel, offset)
@@ -176,39 +226,6 @@ class SimGenerator(ScpiDevice):
     def _keep_off(self, _: int, unit: Unit) -> None:
         if Flag().parse(unit.argument()):
             raise ScpiError(221)
-
-    def _memory(self, unit: Unit, index: int = 0) -> np.ndarray:
-        name = _MEMORIES.parse(unit.argument(index))
-        if name not in self._memories:
-            raise ScpiError(221)
-        return self._memories[name]
-
-    def _edit(self, unit: Unit, codes: np.ndarray) -> None:
-        Choice("EMEMory").parse(unit.argument())
-        if not 2 <= codes.size <= _MAX_POINTS:
-            raise ScpiError(222)
-        self._memories["EMEMory"] = codes
-        self._stale = True
-
-    def _resize(self, _: int, unit: Unit) -> None:
-        length = Number(2, _MAX_POINTS, strict=True)
-        points = length.parse(unit.argument(1)) if len(unit.arguments) > 1 else 1000
-        self._edit(unit, np.full(int(points), _MID_CODE))
-
-    def _store(self, _: int, unit: Unit) -> None:
-        if unit.block is None or len(unit.block) % 2:
-            raise ScpiError(161)
-        self._edit(unit, np.frombuffer(unit.block, ">u2") & 0x3FFF)  # the top two bits are lost
-
-    def _recall(self, _: int, unit: Unit) -> bytes:
-        return block(self._memory(unit).astype(">u2").tobytes())
-
-    def _copy(self, _: int, unit: Unit) -> None:
-        self._memories[_MEMORIES.parse(unit.argument())] = self._memory(unit, 1)
-        self._stale = True
-
-    def _catalog(self, *_: object) -> str:
-        return ",".join(f'"{_MEMORIES.show(name)}"' for name in self._memories)
 
     def _next_error(self, *_: object) -> str:
         if not self._events:
@@ -241,8 +258,8 @@ class SimGenerator(ScpiDevice):
 
     def _table(self, shape: str, channel: int) -> Floats:
         """One period from -1 to 1, in the DAC's steps."""
-        if shape in self._memories:
-            return np.asarray(self._memories[shape] / _MID_CODE - 1, dtype=float)
+        if shape in self._memories.codes:
+            return np.asarray(self._memories.codes[shape] / MID_CODE - 1, dtype=float)
         phase = (np.arange(_BUILT_IN_POINTS) + 0.5) / _BUILT_IN_POINTS
         if shape == "SINusoid":
             ideal = np.sin(2 * np.pi * phase)
@@ -255,4 +272,4 @@ class SimGenerator(ScpiDevice):
         else:
             rise = self._get("symmetry", channel) / 100 if shape == "RAMP" else 0.5
             ideal = np.interp((phase + rise / 2) % 1, [0, rise, 1], [-1, 1, -1])
-        return np.asarray(np.rint(ideal * _MID_CODE) / _MID_CODE, dtype=float)
+        return np.asarray(np.rint(ideal * MID_CODE) / MID_CODE, dtype=float)
