@@ -7,7 +7,6 @@ from typing import Literal
 
 import numpy as np
 
-from drivers.tektronix.generator import MAX_POINTS, TOP_CODE
 from dsp.base import Floats
 from lab.errors import FileError
 from lab.readers.scope import tfw
@@ -62,9 +61,9 @@ def require_length(path: Path, points: int, kind: Kind) -> None:
     """Lets a caller refuse a signal before reading it."""
     if points < 2:
         raise FileError(f"Can't write {path}: a waveform needs at least 2 points, not {points}.")
-    if kind == "tfw" and points > MAX_POINTS:
+    if kind == "tfw" and points > tfw.MAX_POINTS:
         raise FileError(
-            f"Can't write {path}: a TFW file holds at most {MAX_POINTS} points, not {points}. "
+            f"Can't write {path}: a TFW file holds at most {tfw.MAX_POINTS} points, not {points}. "
             "Lower signal.duration_s."
         )
 
@@ -76,7 +75,7 @@ def _write_tfw(path: Path, samples: Floats, low: float, high: float) -> None:
         )
     shares = samples / max(-low, high)  # so that the span can't overflow
     shares = (shares - shares.min()) / np.ptp(shares)
-    codes = np.rint(shares * TOP_CODE).astype(">u2")
+    codes = np.rint(shares * tfw.TOP_CODE).astype(">u2")
     header = tfw.HEADER.pack(tfw.MAGIC, tfw.VERSION, codes.size, 1, _preview(shares))
     with replacing(path) as draft:
         draft.write_bytes(header + codes.tobytes())

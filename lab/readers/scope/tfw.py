@@ -9,6 +9,8 @@ from lab.readers.timing import untimed
 
 MAGIC = b"TEKAFG3000"
 VERSION = 20050114
+MAX_POINTS = 131_072  # that a generator loads
+TOP_CODE = 16_382  # of 14 bits, so that 8191 is the middle
 PREVIEW_BYTES = 412
 HEADER = struct.Struct(f">16sIII{PREVIEW_BYTES}s72x")  # magic, version, count, has preview, preview
 
