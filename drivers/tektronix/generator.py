@@ -142,7 +142,7 @@ class Generator(Memories):
         clean = replace(self._levels(channel), noise_pct=0.0)
         per_pct_v = max(replace(clean, noise_pct=1.0).peak_v - clean.peak_v, 1e-12)
         # Whole percents, which the instrument has no need to round.
-        room_pct = np.floor((self.limit_v - clean.peak_v) / per_pct_v)
+        room_pct = np.floor((self.limit_v - clean.peak_v) / per_pct_v + 1e-9)
         return float(np.clip(room_pct, 0, MAX_ADDED_NOISE_PCT))
 
     def _am_places(self, channel: int) -> tuple[str, ...]:

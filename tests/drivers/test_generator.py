@@ -200,3 +200,32 @@ def test_am_is_set_and_read_back(wire, generator):
     expect_setting(wire, f"{am}:DEPTh", "100")
     expect_setting(wire, f"{am}:STATe", "ON", "1")
     generator.set_am(2, 2e3)
+
+
+def test_an_unknown_model_is_driven_with_a_warning(wire):
+    wire.expect("*CLS;*IDN?", "TEKTRONIX,AFG2021,C010101,SCPI:99.0 FV:1.1")
+    generator = Generator(wire.link)
+    assert "nearest dialect, AFG3000" in generator.warning
+    expect_setting(wire, "OUTPut1:STATe", "OFF", "0")
+    generator.all_off()
+
+
+@pytest.mark.parametrize(
+    ("feed", "message"), [('""', "would reach 2.8 V"), ('"EXT"', "adds an external signal")]
+)
+def test_the_limit_sees_through_rms_units_and_external_signals(wire, generator, feed, message):
+    source, level = "SOURce1", "SOURce1:VOLTage"
+    wire.expect(
+        f"OUTPut1:STATe?;:OUTPut1:IMPedance?;:{source}:FUNCtion?;:{source}:FREQuency?;"
+        f":{level}:UNIT?;:{level}:AMPLitude?;:{level}:OFFSet?;*ESR?",
+        "0;9.9E+37;SIN;1E3;VRMS;1.98;0;0",
+    )
+    wire.expect(f"{level}:HIGH?;:{level}:LOW?;*ESR?", "2.8;-2.8;0")
+    wire.expect(
+        f"{source}:COMBine:FEED?;:SOURce3:POWer?;:{source}:AM:STATe?;:{source}:AM:SOURce?;"
+        f":{source}:AM:DEPTh?;:{source}:AM:INTernal:FUNCtion?;*ESR?",
+        f"{feed};10;0;INT;50;SIN;0",
+    )
+    generator.limit_v = 2.5
+    with pytest.raises(InstrumentError, match=rf"{message}.*generator\.max_output_v"):
+        generator.set_output(1, True)

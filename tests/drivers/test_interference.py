@@ -1,6 +1,7 @@
 """Interference set through the driver, judged on the simulated bench."""
 
 import math
+from functools import partialmethod
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from config import Settings
 from drivers.errors import InstrumentError, SlotsFullError
 from drivers.sim.circuit import Parts
 from drivers.sim.link import Skin
+from drivers.sim.tektronix import SimGenerator
 from dsp.time_encoding import PeriodicSignal, decode, fit_reference, time_pulses
 from lab.bench.interference import prepare_interference, start_interference
 
@@ -101,3 +103,25 @@ def test_stored_waveforms_are_replaced_only_with_leave(tektronix):
     prepare_interference(generator, Settings(sim=sim, generator={"overwrite_slot": "USER4"}))
     prepare_interference(generator, Settings(sim=sim))
     assert [generator.store(shape) for shape in shapes[:3]] == ["USER1", "USER2", "USER3"]
+
+
+@pytest.mark.parametrize("model", ["AFG3252", "AFG31252"])
+@pytest.mark.parametrize("crosstalk_hz", [None, 5e5])
+def test_six_decibels_fit_the_default_limit(request, monkeypatch, ecg, model, crosstalk_hz):
+    monkeypatch.setattr(SimGenerator, "__init__", partialmethod(SimGenerator.__init__, model=model))
+    tektronix = request.getfixturevalue("tektronix")
+    assert model in tektronix.generator.identity
+    tektronix.generator.limit_v = Settings().generator.max_output_v
+    start(tektronix, ecg, noise_db=6, crosstalk_hz=crosstalk_hz)
+    own_v2, output = 1765 * 12e-6 * math.sqrt(math.pi), tektronix.source.output(2)
+    volts = output.points(0, 1e-7, 50000)
+    assert 10 * math.log10(output.noise_rms_v**2 / own_v2) == pytest.approx(6, abs=0.6)
+    assert np.var(volts) == pytest.approx(own_v2 if crosstalk_hz else 0, rel=0.12)
+    assert np.abs(volts).max() + 3.5 * output.noise_rms_v <= 2.5
+
+
+def test_noise_past_the_limit_is_named_and_left_off(tektronix, ecg):
+    tektronix.generator.limit_v = 2.5
+    with pytest.raises(InstrumentError, match=r"noise_db = 15.*generator\.max_output_v"):
+        start(tektronix, ecg, noise_db=15)
+    assert not tektronix.generator.output(2)
