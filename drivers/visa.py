@@ -4,6 +4,7 @@ import contextlib
 import select
 import socket
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
@@ -236,6 +237,8 @@ def _manager() -> Any:
     """Kept, because pyvisa searches the system for a vendor library on every call."""
     import pyvisa
 
+    # pyvisa-py loads every backend, and the GPIB one complains if it has no board.
+    warnings.filterwarnings("ignore", "GPIB library not found")
     return pyvisa.ResourceManager()
 
 

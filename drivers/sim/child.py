@@ -23,6 +23,8 @@ def serve() -> None:
             bench.advance(request["advance"])
         elif "settings" in request:
             bench.configure(Settings(**request["settings"]))
+        elif "restart" in request:
+            bench.restart(request["restart"])
         else:
             bench.servers[request["instrument"]].set_cable(request["cable"])
         _answer({})

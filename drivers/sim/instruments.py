@@ -6,10 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from config import Settings
+from config.notations import parse_faults
 from drivers.sim.circuit import Circuit, Parts
 from drivers.sim.device import Device
 from drivers.sim.link import Skin
 from drivers.sim.server import DeviceServer
+from drivers.sim.signals import Output
 from drivers.sim.tektronix import SimGenerator, SimScope
 from drivers.sim.ventilators import SimAssistBox, Subject
 from drivers.sim.ventilators.patient import Patient
@@ -33,14 +35,14 @@ class SimulatedInstruments:
         self._seed = seed
         self._stepped_s = 0.0 if stepped else None
         self._origin_s = time.monotonic()
-        self._generator = SimGenerator()
-        self._generator.set_noise_bandwidth(settings.sim.noise_bandwidth_hz)
-        self._circuit = Circuit(self._generator, _parts(settings, seed))
+        self._generator = _generator(settings)
+        self._wire = _Wire(self._generator)
+        self._circuit = Circuit(self._wire, _parts(settings, seed))
         self._switched_on_s = 0.0
         ventilator, self._patient = _ventilator(settings, seed)
         self.servers = {
             "generator": DeviceServer(self._generator, self._now_s),
-            "scope": DeviceServer(SimScope(self._circuit, seed), self._now_s),
+            "scope": DeviceServer(self._scope(), self._now_s),
             "ventilator": DeviceServer(ventilator, lambda: self._now_s() - self._switched_on_s),
         }
 
@@ -52,8 +54,13 @@ class SimulatedInstruments:
         }
 
     def configure(self, settings: Settings) -> None:
-        """Change what no command reaches: the circuit, the noise's band, ventilator and subject."""
+        """Change what no command reaches: models, faults, the circuit, noise and subject."""
         old, self._settings = self._settings, settings
+        refault = parse_faults(settings.sim.faults) != parse_faults(old.sim.faults)
+        if refault or settings.sim.generator_model != old.sim.generator_model:
+            self.restart("generator")
+        if refault or settings.sim.scope_model != old.sim.scope_model:
+            self.restart("scope")
         if (parts := _parts(settings, self._seed)) != _parts(old, self._seed):
             with self.servers["scope"].lock:
                 self._circuit.set_parts(parts)
@@ -63,13 +70,26 @@ class SimulatedInstruments:
         ventilator = self.servers["ventilator"]
         with ventilator.lock:
             if settings.ventilator != old.ventilator:
-                device, self._patient = _ventilator(settings, self._seed)
-                self._switched_on_s = self._now_s()
-                ventilator.replace(device)
+                self.restart("ventilator")
             if (subject := _subject(settings)) != self._patient.subject:
                 self._patient.set_subject(subject)
             if settings.ventilator.protocol in _MONITORS:
                 self._patient.set_resistance(settings.sim.panel_resistance)
+
+    def restart(self, instrument: str) -> None:
+        """Switch an instrument off and on: it drops its host and forgets its settings."""
+        server = self.servers[instrument]
+        with server.lock:
+            device: Device
+            if instrument == "generator":
+                device = self._generator = _generator(self._settings)
+                self._wire.move_to(self._generator)
+            elif instrument == "scope":
+                device = self._scope()
+            else:
+                device, self._patient = _ventilator(self._settings, self._seed)
+                self._switched_on_s = self._now_s()
+            server.replace(device)
 
     def advance(self, now_s: float) -> None:
         """Step to `now_s`. The ventilator's samples up to then are sent before this returns."""
@@ -83,8 +103,36 @@ class SimulatedInstruments:
         for server in self.servers.values():
             server.close()
 
+    def _scope(self) -> SimScope:
+        sim = self._settings.sim
+        return SimScope(self._circuit, self._seed, sim.scope_model, parse_faults(sim.faults))
+
     def _now_s(self) -> float:
         return time.monotonic() - self._origin_s if self._stepped_s is None else self._stepped_s
+
+
+class _Wire:
+    """The circuit's connection to the generator, which outlasts a restart."""
+
+    def __init__(self, generator: SimGenerator) -> None:
+        self._generator = generator
+        self._earlier = 0
+
+    @property
+    def revision(self) -> int:
+        return self._earlier + self._generator.revision
+
+    def output(self, channel: int) -> Output:
+        return self._generator.output(channel)
+
+    def move_to(self, generator: SimGenerator) -> None:
+        self._earlier, self._generator = self.revision + 1, generator
+
+
+def _generator(settings: Settings) -> SimGenerator:
+    generator = SimGenerator(settings.sim.generator_model, parse_faults(settings.sim.faults))
+    generator.set_noise_bandwidth(settings.sim.noise_bandwidth_hz)
+    return generator
 
 
 def _parts(settings: Settings, seed: int) -> Parts:

@@ -63,6 +63,10 @@ class SimulatorProcess:
         """Make an instrument's cable `plugged`, `pulled` or `silent`."""
         self._ask({"instrument": instrument, "cable": state})
 
+    def restart(self, instrument: str) -> None:
+        """Switch an instrument off and on: it drops its host and forgets its settings."""
+        self._ask({"restart": instrument})
+
     def close(self) -> None:
         # It holds nothing worth saving, and may be in the middle of a long render.
         self._process.kill()

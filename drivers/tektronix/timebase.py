@@ -7,7 +7,7 @@ from drivers.tektronix.scope_families import DIVISIONS, Family
 
 RATE_SLACK = 0.9  # a rate this near the one asked will do
 _LAVISH = 4  # times the rate asked
-_EXTRA_WAIT_S = 1.0
+_EXTRA_WAIT_S = 0.25
 
 
 @dataclass(frozen=True)

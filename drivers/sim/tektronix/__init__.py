@@ -1,4 +1,4 @@
-"""A simulated AFG3252 and DPO7104, down to the bytes on the wire."""
+"""Simulated Tektronix generators and scopes, down to the bytes on the wire."""
 
 from drivers.sim.tektronix.afg import SimGenerator
 from drivers.sim.tektronix.scope import SimScope

@@ -39,11 +39,13 @@ class Setup:
     source: str | None  # None triggers at once
     level_v: float
     rising: bool
+    bits: int = 8  # of the converter
+    deaf: bool = False  # to every edge
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """16-bit words by channel. In sample mode the low byte is zero."""
+    """16-bit words by channel. In sample mode the bits below the converter's are zero."""
 
     setup: Setup
     words: dict[int, NDArray[np.int16]]
@@ -89,6 +91,8 @@ class Acquisition:
         setup, from_s = self._setup, self._searched_s
         if setup.source is None:
             return from_s
+        if setup.deaf:
+            return None
         if setup.source == "AUXiliary":  # a logic input here: level and slope play no part
             return self._inputs.sync_after(from_s)
         if now_s <= from_s:
@@ -117,14 +121,16 @@ def render(inputs: Inputs, setup: Setup, start_s: float, seed: tuple[int, int]) 
 def _convert(
     volts: Floats, setup: Setup, vertical: Vertical, rng: np.random.Generator
 ) -> NDArray[np.int16]:
-    noise_steps, levels = _NOISE_STEPS, 1  # levels per 8-bit step
+    levels = 1 << setup.bits - 8  # per 8-bit step
+    noise_steps = _NOISE_STEPS / math.sqrt(levels)
     if setup.hires:
         averaged = max(1.0, _CONVERTER_HZ * setup.dt_s)
-        noise_steps, levels = math.hypot(_NOISE_STEPS / averaged**0.5, _HIRES_FLOOR_STEPS), 256
+        noise_steps, levels = math.hypot(noise_steps / averaged**0.5, _HIRES_FLOOR_STEPS), 256
     if vertical.coupling != "DC":
         volts = volts - volts.mean() if vertical.coupling == "AC" else np.zeros_like(volts)
     codes = volts * (vertical.gain * levels / vertical.step_v)
     codes += (vertical.position_steps - vertical.offset_v / vertical.step_v) * levels
     codes += rng.standard_normal(codes.size, dtype=np.float32) * np.float32(noise_steps * levels)
-    np.rint(codes, out=codes).clip(-128 * levels, 127 * levels, out=codes)
+    top = (128 - 2.0 ** (8 - setup.bits)) * levels
+    np.rint(codes, out=codes).clip(-128 * levels, top, out=codes)
     return codes.astype(np.int16) * np.int16(256 // levels)

@@ -1,6 +1,5 @@
-"""A simulated DPO7104: four 8-bit channels, an edge trigger and waveform transfer."""
+"""A simulated Tektronix scope: four channels, an edge trigger and waveform transfer."""
 
-import math
 from collections import deque
 from functools import partial
 
@@ -15,66 +14,46 @@ from drivers.sim.tektronix.acquisition import (
     Vertical,
     render,
 )
-from drivers.sim.tektronix.scpi import BusyError, ScpiDevice, Setting, block
-from drivers.sim.tektronix.syntax import Choice, Flag, Number, ScpiError, Unit
-from drivers.sim.tektronix.transfer import PREAMBLE_KEYS, Transfer
+from drivers.sim.tektronix.scope_faults import Fault, Outbox
+from drivers.sim.tektronix.scope_models import (
+    MODELS,
+    TRANSFER_SETTINGS,
+    acquisition_settings,
+    decades,
+    nearest,
+)
+from drivers.sim.tektronix.scpi import BusyError, ScpiDevice
+from drivers.sim.tektronix.syntax import Choice, Number, ScpiError, Unit
+from drivers.sim.tektronix.transfer import Transfer
 
-_IDENTITY = "TEKTRONIX,DPO7104,SIMULATED,CF:91.1CT FV:5.3.5 Build 22"
-_NAMES = ("CH1", "CH2", "CH3", "CH4")
-_RATES_HZ = [step * 10.0**decade for decade in range(11) for step in (1, 2, 2.5, 5)]
-_ENCODINGS = Choice("RIBinary", "RPBinary", "SRIbinary", "SRPbinary", "ASCIi")
 _SECONDS = Number(1e-10, 1e3, ("S",))
-
-
-def _nearest_rate(hz: float) -> float:
-    return min(_RATES_HZ, key=lambda legal_hz: abs(math.log(legal_hz / hz)))
-
-
-def _three_digits(value: float) -> float:
-    return float(f"{value:.3g}")
-
-
-# Changing one of these restarts an acquisition.
-_ACQUIRING = {
-    "on": Setting("SELect:CH#", Flag(), False),
-    "scale": Setting("CH#:SCAle", Number(1e-3, 10, ("V",), _three_digits), 0.1),
-    "offset": Setting("CH#:OFFSet", Number(-100, 100, ("V",)), 0.0),
-    "position": Setting("CH#:POSition", Number(-8, 8), 0.0),
-    "coupling": Setting("CH#:COUPling", Choice("AC", "DC", "GND"), "DC"),
-    "ohms": Setting(
-        "CH#:TERmination", Number(50, 1e6, (), lambda r: 1e6 if r > 1e3 else 50.0), 1e6
-    ),
-    "horizontal": Setting("HORizontal:MODE", Choice("AUTO", "CONStant", "MANual"), "AUTO"),
-    "rate": Setting("HORizontal[:MODE]:SAMPLERate", Number(1, 20e9, (), _nearest_rate), 5e9),
-    "length": Setting("HORizontal[:MODE]:RECOrdlength", Number(1000, 1e7, (), round), 5000),
-    "percent": Setting("HORizontal[:MAIn]:POSition", Number(0, 100), 50.0),
-    "delay": Setting("HORizontal:DELay:MODe", Flag(), False),
-    "mode": Setting("ACQuire:MODe", Choice("SAMple", "HIRes"), "SAMple"),
-    "stop_after": Setting("ACQuire:STOPAfter", Choice("RUNSTop", "SEQuence"), "RUNSTop"),
-    "running": Setting("ACQuire:STATE", Flag(), True),
-    "type": Setting("TRIGger:A:TYPe", Choice("EDGE"), "EDGE"),
-    "trigger": Setting("TRIGger:A:MODe", Choice("AUTO", "NORMal"), "AUTO"),
-    "edge": Setting("TRIGger:A:EDGE:SOUrce", Choice(*_NAMES, "AUXiliary", "LINE"), "CH1"),
-    "edge_coupling": Setting("TRIGger:A:EDGE:COUPling", Choice("DC"), "DC"),
-    "slope": Setting("TRIGger:A:EDGE:SLOpe", Choice("RISe", "FALL"), "RISe"),
-    "level": Setting("TRIGger:A:LEVel", Number(-100, 100, ("V",)), 0.0),
-}
-_SETTINGS = _ACQUIRING | {
-    "headers": Setting("HEADer", Flag(), True),
-    "verbose": Setting("VERBose", Flag(), True),
-    "source": Setting("DATa:SOUrce", Choice(*_NAMES), "CH1"),
-    "encoding": Setting("DATa:ENCdg", _ENCODINGS, "RIBinary"),
-    "width": Setting("DATa:WIDth", Number(1, 2, (), round), 1),
-    "start": Setting("DATa:STARt", Number(1, 2e9, (), round), 1),
-    "stop": Setting("DATa:STOP", Number(1, 2e9, (), round), 1000),
+_REDUCED_POINTS = 5000
+_LEFT_BEHIND: dict[int, dict[str, float | str | bool]] = {
+    Fault.SHORT_WINDOW: {"stop": 1000},
+    Fault.TERSE: {"verbose": False},
+    Fault.LAST_USER: {"encoding": "ASCIi", "width": 2, "start": 500, "source": "CH3"},
 }
 
 
 class SimScope(ScpiDevice):
-    """Starts running, with headers on, CH1 on, and a transfer window shorter than the record."""
+    """Starts running, with headers on and CH1 on. `faults` holds numbers of `Fault`."""
 
-    def __init__(self, inputs: Inputs, seed: int) -> None:
-        super().__init__(_IDENTITY, _SETTINGS, channels=4, queue_depth=32)
+    def __init__(
+        self,
+        inputs: Inputs,
+        seed: int,
+        model: str = "DPO7104",
+        faults: frozenset[int] = frozenset(),
+    ) -> None:
+        self._model = it = MODELS[model]
+        self._acquiring = acquisition_settings(it)
+        settings = self._acquiring | TRANSFER_SETTINGS
+        present = {name: each for name, each in settings.items() if name not in it.lacks}
+        super().__init__(f"TEKTRONIX,{it.identity}", present, 4, it.queue_depth)
+        self._settings = settings
+        self._faults = faults
+        self._outbox = Outbox(faults)
+        self._muted = False
         self.headers = self.verbose = True
         self._inputs = inputs
         self._seed = seed
@@ -85,20 +64,56 @@ class SimScope(ScpiDevice):
         self._record: Record | None = None
         self._released: deque[ScpiError] = deque()
         self._values["on", 1] = True
+        self._define_commands()
+        for fault in faults:
+            for name, value in _LEFT_BEHIND.get(fault, {}).items():
+                self._put(name, 1, value)
+        if Fault.OLD_FIRMWARE in faults:
+            self._queue(ScpiError(113))
+
+    def connect(self) -> None:
+        super().connect()
+        self._outbox.clear()
+
+    def exchange(self, received: bytes, now_s: float) -> bytes:
+        return self._outbox.pass_on(super().exchange(received, now_s))
+
+    def _define_commands(self) -> None:
+        model, root = self._model, self._model.preamble_root
+        horizontal = "HORizontal" if model.lengths else "HORizontal[:MODE]"
         self._define_setting("length", self._set_length)
-        self._define("HORizontal[:MODE][:MAIn]:SCAle", self._set_scale, self._show_scale)
-        self._define("HORizontal:ACQLENGTH", query=lambda *_: str(self._get("length")))
+        self._define(f"{horizontal}[:MAIn]:SCAle", self._set_scale, self._show_scale)
+        if model.lengths and "rate" not in model.lacks:
+            self._define_setting("rate", _undefined)
+        if "rate" not in model.lacks:
+            self._define("HORizontal:ACQLENGTH", query=lambda *_: str(self._get("length")))
         self._define("ACQuire:NUMACq", query=lambda *_: str(self._acquired))
         self._define("BUSY", query=lambda *_: str(int(self._acquisition is not None)))
         self._define("TRIGger", self._force)
         self._define("TRIGger:STATE", query=self._trigger_state)
         self._define("CURVe", query=self._curve)
-        self._define("WFMOutpre", query=self._preamble)
-        for key in PREAMBLE_KEYS:
-            self._define(f"WFMOutpre:{key}", query=partial(self._preamble_field, key))
-        self._define_setting("width", pattern="WFMOutpre:BYT_Nr")
+        self._define(root, query=self._preamble)
+        for key in model.preamble.split():
+            self._define(f"{root}:{key}", query=partial(self._preamble_field, key))
+        old = Fault.OLD_FIRMWARE in self._faults
+        self._define_setting("width", _undefined if old else None, f"{root}:BYT_Nr")
+        self._define("DATa:STOP", self._set_stop, self._show_stop)
         self._define("EVMsg", query=lambda *_: self._report(1))
         self._define("ALLEv", query=lambda *_: self._report(len(self._released)))
+
+    def _next_message(self) -> bool:
+        self._muted = False
+        return super()._next_message()
+
+    def _execute(self, unit: Unit) -> None:
+        if not (self._muted and unit.header.endswith("?")):
+            super()._execute(unit)
+
+    def _say_complete(self) -> str:
+        answer = super()._say_complete()
+        if Fault.LATE in self._faults:
+            self._outbox.delay()
+        return answer
 
     def _advance(self, now_s: float) -> None:
         self._now_s = now_s
@@ -112,10 +127,12 @@ class SimScope(ScpiDevice):
             setattr(self, name, self._get(name))
         if name == "running" and self._get("running"):
             self._acquired = 0
-        if name in _ACQUIRING:
+        if name in self._acquiring:
             self._acquisition = None
             if self._get("running") and self._get("stop_after") == "SEQuence":
                 seed = self._next_seed()
+                if Fault.STALE not in self._faults:
+                    self._record = None
                 self._acquisition = Acquisition(self._inputs, self._setup(), self._now_s, seed)
 
     def _wait(self) -> None:
@@ -144,18 +161,34 @@ class SimScope(ScpiDevice):
             return '1,"No events to report - new events pending *ESR?"'
         return '0,"No events to report - queue empty"'
 
+    def _set_stop(self, _: int, unit: Unit) -> None:
+        self._put("stop", 1, self._settings["stop"].kind.parse(unit.argument()))
+
+    def _show_stop(self, *_: object) -> str:
+        stop = self._get("stop")
+        return str(stop if Fault.LONG_WINDOW in self._faults else min(stop, self._get("length")))
+
     def _set_length(self, _: int, unit: Unit) -> None:
-        if self._get("horizontal") != "MANual":
+        if not self._model.lengths and self._get("horizontal") != "MANual":
             raise ScpiError(221)
-        self._put("length", 1, _SETTINGS["length"].kind.parse(unit.argument()))
+        duration_s = self._get("length") / self._get("rate")
+        self._put("length", 1, self._settings["length"].kind.parse(unit.argument()))
+        if self._model.lengths:
+            self._spread(duration_s)
 
     def _set_scale(self, _: int, unit: Unit) -> None:
         if self._get("horizontal") == "MANual":
             raise ScpiError(221)
-        duration_s = 10 * _SECONDS.parse(unit.argument())
-        rate_hz = min(_nearest_rate(self._get("length") / duration_s), 20e9)
-        self._put("rate", 1, rate_hz)
-        self._put("length", 1, max(2, round(duration_s * rate_hz)))
+        scale_s, model = _SECONDS.parse(unit.argument()), self._model
+        if model.lengths:
+            self._spread(10 * nearest(decades(model.scale_steps))(scale_s))
+            return
+        legal_hz = nearest(decades(model.rate_steps))(self._get("length") / scale_s / 10)
+        self._put("rate", 1, min(legal_hz, model.max_rate_hz))
+        self._put("length", 1, max(2, round(10 * scale_s * self._get("rate"))))
+
+    def _spread(self, duration_s: float) -> None:
+        self._put("rate", 1, min(self._get("length") / duration_s, self._model.max_rate_hz))
 
     def _show_scale(self, *_: object) -> str:
         return _SECONDS.show(self._get("length") / self._get("rate") / 10)
@@ -180,6 +213,9 @@ class SimScope(ScpiDevice):
         get = self._get
         waits = get("trigger") == "NORMal" and get("edge") != "LINE"
         percent = 50 if get("delay") else get("percent")
+        percent -= 100 * get("seconds") * get("rate") / get("length")
+        source = "AUXiliary" if get("edge") in self._model.aux else get("edge")
+        own_level = self._model.aux_level and source.startswith("CH")
         return Setup(
             channels={
                 n: Vertical(
@@ -196,9 +232,11 @@ class SimScope(ScpiDevice):
             points=get("length"),
             trigger_index=round(get("length") * percent / 100),
             hires=get("mode") == "HIRes",
-            source=get("edge") if waits else None,
-            level_v=get("level"),
+            source=source if waits else None,
+            level_v=get("level", int(source[2:]) if own_level else 1),
             rising=get("slope") == "RISe",
+            bits=self._model.bits,
+            deaf=Fault.LATE in self._faults,
         )
 
     def _live(self) -> bool:
@@ -209,19 +247,34 @@ class SimScope(ScpiDevice):
         held = self._record.setup if self._record else None
         setup = self._setup() if self._live() else held
         if setup is None or channel not in setup.channels or not self._get("on", channel):
+            self._muted = Fault.SILENCE in self._faults
             raise ScpiError(2244)
-        first, last = sorted(min(self._get(end), setup.points) for end in ("start", "stop"))
-        return Transfer(setup, channel, first - 1, last, self._get("encoding"), self._get("width"))
+        reduced = "resolution" not in self._model.lacks and self._get("resolution") != "FULL"
+        stride = setup.points // _REDUCED_POINTS if reduced else 1
+        ends = (min(self._get(end), setup.points // stride) for end in ("start", "stop"))
+        first, last = sorted(ends)
+        encoding, width = self._get("encoding"), self._get("width")
+        return Transfer(setup, channel, first - 1, last, stride, encoding, width)
+
+    def _fields(self) -> dict[str, str]:
+        transfer = self._transfer()
+        fields = transfer.preamble(self.verbose, self._model.counts_from_trigger)
+        if Fault.LONG_WINDOW in self._faults:
+            fields["NR_Pt"] = str(max(self._get("stop"), transfer.stop) - transfer.start)
+        return fields
 
     def _preamble(self, *_: object) -> str:
-        fields = self._transfer().preamble(self.verbose)
+        fields, keys = self._fields(), self._model.preamble.split()
+        if Fault.ODD_PREAMBLE in self._faults:
+            keys.remove("WFId")
+            keys.insert(2, "FILTERFreq")
         if not self.headers:
-            return ";".join(fields.values())
-        named = ";".join(f"{self._spell(key)} {value}" for key, value in fields.items())
-        return f":{self._spell('WFMOutpre')}:{named}"
+            return ";".join(fields[key] for key in keys)
+        named = ";".join(f"{self._spell(key)} {fields[key]}" for key in keys)
+        return f":{self._spell(self._model.preamble_root)}:{named}"
 
     def _preamble_field(self, key: str, *_: object) -> str:
-        return self._transfer().preamble(self.verbose)[key]
+        return self._fields()[key]
 
     def _curve(self, *_: object) -> str | bytes:
         transfer = self._transfer()
@@ -233,4 +286,8 @@ class SimScope(ScpiDevice):
         codes = transfer.codes(self._record)
         if transfer.encoding == "ASCIi":
             return ",".join(np.char.mod("%d", codes))
-        return block(codes.tobytes())
+        return self._outbox.block(codes.tobytes())
+
+
+def _undefined(*_: object) -> None:
+    raise ScpiError(113)

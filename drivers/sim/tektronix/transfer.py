@@ -7,11 +7,6 @@ from numpy.typing import NDArray
 
 from drivers.sim.tektronix.acquisition import CODES_PER_DIVISION, Record, Setup
 
-PREAMBLE_KEYS = (
-    *("BYT_Nr", "BIT_Nr", "ENCdg", "BN_Fmt", "BYT_Or", "WFId", "NR_Pt", "PT_Fmt", "XUNit"),
-    *("XINcr", "XZEro", "PT_Off", "YUNit", "YMUlt", "YOFf", "YZEro", "NR_FR"),
-)
-
 
 @dataclass(frozen=True)
 class Transfer:
@@ -21,18 +16,19 @@ class Transfer:
     channel: int
     start: int
     stop: int
+    stride: int  # above 1, the record is thinned out first
     encoding: str
     width: int
 
     def codes(self, record: Record) -> NDArray[np.integer]:
-        words = record.words[self.channel][self.start : self.stop]
+        words = record.words[self.channel][:: self.stride][self.start : self.stop]
         codes = words >> 8 if self.width == 1 else words
         order = "<" if self._swapped else ">"
         if self._unsigned:
             return (codes.astype(np.int32) + 128 * self._levels).astype(f"{order}u{self.width}")
         return codes.astype(f"{order}i{self.width}")
 
-    def preamble(self, verbose: bool) -> dict[str, str]:
+    def preamble(self, verbose: bool, counts_from_trigger: bool) -> dict[str, str]:
         setup, vertical = self.setup, self.setup.channels[self.channel]
         encoding = "ASCII" if self.encoding == "ASCIi" else "BINARY"
         label = (
@@ -41,28 +37,35 @@ class Transfer:
             f"{setup.points * setup.dt_s / 10:g}s/div, "
             f'{setup.points} points, {"Hi Res" if setup.hires else "Sample"} mode"'
         )
-        values = (
-            self.width,
-            8 * self.width,
-            encoding if verbose else encoding[:3],
-            "RP" if self._unsigned else "RI",
-            "LSB" if self._swapped else "MSB",
-            label,
-            self.stop - self.start,
-            "Y",
-            '"s"',
-            setup.dt_s,
-            0.0,
-            setup.trigger_index - self.start,
-            '"V"',
-            vertical.step_v / self._levels,
-            float(vertical.position_steps + 128 * self._unsigned) * self._levels,
-            vertical.offset_v,
-            1,
-        )
+        before = setup.trigger_index // self.stride - self.start
+        dt_s = setup.dt_s * self.stride
+        values = {
+            "BYT_Nr": self.width,
+            "BIT_Nr": 8 * self.width,
+            "ENCdg": encoding if verbose else encoding[:3],
+            "BN_Fmt": "RP" if self._unsigned else "RI",
+            "ASC_Fmt": "INTEGER" if verbose else "INT",
+            "BYT_Or": "LSB" if self._swapped else "MSB",
+            "WFId": label,
+            "NR_Pt": self.stop - self.start,
+            "PT_Fmt": "Y",
+            "PT_ORder": "LINEAR" if verbose else "LINEA",
+            "XUNit": '"s"',
+            "XINcr": dt_s,
+            "XZEro": 0.0 if counts_from_trigger else -before * dt_s,
+            "PT_Off": before if counts_from_trigger else 0,
+            "YUNit": '"V"',
+            "YMUlt": vertical.step_v / self._levels,
+            "YOFf": float(vertical.position_steps + 128 * self._unsigned) * self._levels,
+            "YZEro": vertical.offset_v,
+            "NR_FR": 1,
+            "DOMain": "TIME",
+            "WFMTYPe": "ANALOG",
+            "FILTERFreq": 200_000_000,
+        }
         return {
             key: f"{value:.11E}" if isinstance(value, float) else str(value)
-            for key, value in zip(PREAMBLE_KEYS, values, strict=True)
+            for key, value in values.items()
         }
 
     @property
