@@ -91,6 +91,41 @@ def fit_times(time_s: Floats, note: Note, *, free_gaps: bool = False) -> Timing:
     return Timing(t0_s, None, time_s, why_not_even=cause, warnings=(cause,))
 
 
+def stated_times(time_s: Floats, dt_s: float, t0_s: float | None = None) -> Timing | None:
+    """A header's interval, if one grid with that step rounds to every stamp. Otherwise None."""
+    if not np.isfinite(time_s[[0, -1]]).all():
+        return None
+    digit_of = _last_digit(time_s)
+    slack_s = _slack_s(float(np.abs(time_s[[0, -1]]).max()), dt_s)
+    ramp_s = np.arange(min(_BLOCK, len(time_s))) * dt_s
+    starts_s: dict[float, list[float]] = {}  # by last digit, the extremes of the start they imply
+    for start in range(0, len(time_s), _BLOCK):
+        block = time_s[start : start + _BLOCK]
+        implied_s = block - ramp_s[: len(block)]
+        ends_s = digit_of(block[[0, -1]])
+        if ends_s[0] == ends_s[1] and block[0] * block[-1] > 0:
+            parts = [(ends_s[0], implied_s)]
+        else:
+            digits_s = digit_of(np.nan_to_num(block))
+            parts = [(digit_s, implied_s[digits_s == digit_s]) for digit_s in np.unique(digits_s)]
+        for digit_s, part in parts:
+            extremes_s = [part.min() - start * dt_s, part.max() - start * dt_s]
+            starts_s.setdefault(digit_s, []).extend(extremes_s)
+    low_s, high_s = -np.inf, np.inf
+    for digit_s, found_s in starts_s.items():
+        # Where the step is a whole number of digits, rounding moves every stamp alike.
+        steps = dt_s / digit_s if digit_s else 1.0
+        alike = abs(steps - np.rint(steps)) < 1e-9 * steps
+        if not np.ptp(found_s) <= 2 * slack_s + (0 if alike else digit_s):
+            return None
+        low_s = max(low_s, max(found_s) - digit_s / 2 - slack_s)
+        high_s = min(high_s, min(found_s) + digit_s / 2 + slack_s)
+    for start_s in (t0_s, time_s[0], (low_s + high_s) / 2):
+        if start_s is not None and low_s <= start_s <= high_s:
+            return Timing(float(start_s), dt_s)
+    return None
+
+
 def _with_gaps(time_s: Floats, gaps: NDArray[np.bool_], note: Note, free: bool) -> Timing | None:
     steps_s = np.diff(time_s)
     step_s = float(steps_s[~gaps].mean())
@@ -136,16 +171,21 @@ def _fitted_step(time_s: Floats, places: NDArray[Any]) -> float | None:
         return None
     y -= dt_s * x
     off_s = np.abs(y, out=y)
-    largest_s = float(max(time_s.max(), -time_s.min()))
-    single_s = largest_s * 2.0**-23  # stamps often pass through single precision
-    slack_s = _SLACK * dt_s + 2 * np.spacing(largest_s) + (single_s if single_s < dt_s / 4 else 0)
+    slack_s = _slack_s(float(max(time_s.max(), -time_s.min())), dt_s)
     if off_s.max() <= slack_s:
         return dt_s
-    return dt_s if (off_s <= slack_s + 0.75 * _last_digit_s(time_s)).all() else None
+    digits_s = _last_digit(time_s, int(off_s.argmax()))(time_s)
+    return dt_s if (off_s <= slack_s + 0.75 * digits_s).all() else None
 
 
-def _last_digit_s(time_s: Floats) -> Floats:
-    """What each stamp's last digit is worth, with fixed decimals or fixed significant digits."""
+def _slack_s(largest_s: float, dt_s: float) -> float:
+    single_s = largest_s * 2.0**-23  # stamps often pass through single precision
+    exact_s = _SLACK * dt_s + 2 * float(np.spacing(largest_s))
+    return exact_s + (single_s if single_s < dt_s / 4 else 0)
+
+
+def _last_digit(time_s: Floats, suspect: int = 0) -> Callable[[Floats], Floats]:
+    """What a stamp's last digit is worth, with fixed decimals or fixed significant digits."""
 
     def decades(values: Floats) -> Floats:
         return np.asarray(10 ** np.floor(np.log10(np.maximum(np.abs(values), 1e-30))))
@@ -158,5 +198,7 @@ def _last_digit_s(time_s: Floats) -> Floats:
         return 0.0
 
     # Runs of neighbours, since every hundredth stamp can be rounder than the rest.
-    some = np.concatenate([part[:100] for part in np.array_split(time_s, 20)] + [time_s[-100:]])
-    return np.maximum(grain(some), grain(some / decades(some)) * decades(time_s))
+    runs = [part[:100] for part in np.array_split(time_s, 20)]
+    some = np.concatenate([*runs, time_s[-100:], time_s[[suspect]]])
+    fixed_s, share = grain(some), grain(some / decades(some))
+    return lambda stamps_s: np.maximum(fixed_s, share * decades(stamps_s))

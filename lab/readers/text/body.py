@@ -80,7 +80,7 @@ def _ends_cut(head: Head, layout: Layout) -> bool:
         return False
     if all(any(r[len(row) :]) for r in rows):
         return True
-    if end not in layout.numbers:
+    if end not in layout.numbers or not row[end]:
         return False
     if re.fullmatch(r"[-+]|[-+]?[\d.,]+[eE][-+]?", row[end]):
         return True
@@ -109,7 +109,7 @@ def _read_tidy(head: Head, layout: Layout) -> "polars.DataFrame | None":
         return None
     width = len(rows[0])
     wanted = {c: f"n{c}" for c in layout.numbers} | {c: f"t{c}" for c in layout.texts}
-    if max(wanted) >= width or (layout.width and width > layout.width + 1):
+    if max(wanted) >= width:
         return None
     schema = {
         wanted.get(c, f"x{c}"): pl.Float64 if c in layout.numbers else pl.String
@@ -131,7 +131,8 @@ def _read_tidy(head: Head, layout: Layout) -> "polars.DataFrame | None":
         table = frame.select(kept).collect()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, ValueError):
         return None
-    if layout.width and width > layout.width and table[:, -1].null_count() < table.height:
+    beyond = table.get_columns()[layout.width :] if layout.width else []
+    if any(column.null_count() < table.height for column in beyond):
         return None
     first = table.get_column(kept[0])
     if first.dtype == pl.String and first.str.contains(layout.skip).any():

@@ -11,6 +11,7 @@ from lab.readers.text.cells import Kind, is_comment, kind, split
 MAX_COLUMNS = 1024
 _SAMPLE_ROWS = 200
 _VALUES = {"number", "stamp"}
+_LONE = re.compile(r"\s*[-+\d.:eE]+(?:[\s,;|]*|,[-+\deE]+[;\t][\s;]*)")
 
 
 @dataclass(frozen=True)
@@ -38,19 +39,31 @@ def find_shape(head: Head) -> Shape:
             raise head.too_long(number)
     # Judged by the head's last rows, which are past any title.
     sample = [line for line in head.lines if re.search(r"\d|inf", line) and not is_comment(line)]
-    sample = sample[-_SAMPLE_ROWS:]
-    delimiter = _delimiter(sample[-20:])
+    sample = before_lone_times(sample)[-_SAMPLE_ROWS:]
+    delimiter = find_delimiter(sample[-20:])
     shape = _shape(head, sample, delimiter)
     if delimiter == "," and _is_one_column(head, shape):
         return _shape(head, sample, ";")
     return shape
 
 
+def before_lone_times(lines: list[str]) -> list[str]:
+    """Last rows that have a time and no values say nothing of the columns."""
+    end = len(lines)
+    while end and _LONE.fullmatch(lines[end - 1]):
+        end -= 1
+    if not 2 <= end < len(lines):
+        return lines
+    delimiter = find_delimiter(last := lines[end - 2 : end])
+    rows = [[kind(cell) in _VALUES for cell in split(line, delimiter)] for line in last]
+    return lines[:end] if all(row[0] and any(row[1:]) for row in rows) else lines
+
+
 def _has_value(row: list[str]) -> bool:
     return any(kind(cell) in _VALUES for cell in row)
 
 
-def _delimiter(sample: list[str]) -> str:
+def find_delimiter(sample: list[str]) -> str:
     def share(delimiter: str) -> float:
         rows = [row for line in sample if _has_value(row := split(line, delimiter))]
         return sum(len(row) > 1 for row in rows) / max(len(rows), len(sample) / 2, 1)

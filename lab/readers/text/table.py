@@ -13,7 +13,7 @@ from lab.readers.text.body import Body, Layout, read_body
 from lab.readers.text.cells import kind, split
 from lab.readers.text.sniff import Column, Shape, find_shape
 from lab.readers.text.stamps import stamp_seconds
-from lab.readers.timing import Timing, fit_times, untimed
+from lab.readers.timing import Note, Timing, fit_times, untimed
 
 _TIME_NAME = re.compile(
     r"t|x-axis|(?:(?:elapsed|rel|relative|sample|date)[ _]?)?time(?:s|[ _]?stamps?)?|elapsed"
@@ -48,10 +48,13 @@ def read_table(head: Head, rate_hz: float | None) -> DataFile:
     for number, c in enumerate(order, 1):
         column, values = shape.columns[c], body.numbers[c]
         channels.append(timing.channel(column.name or str(number), column.unit, values))
-        if np.isnan(values.min()) and not (empty := np.isnan(values)).all():
-            cause = f"{channels[-1].name} has {empty.sum()} empty cell(s), read as gaps."
-            warnings.append(note(cause, int(empty.argmax())))
+        warnings += empty_cells(channels[-1].name, values, note)
     return DataFile(head.path, "table", tuple(channels), (*warnings, *timing.warnings))
+
+
+def empty_cells(name: str, values: Floats, note: Note) -> Iterator[str]:
+    if np.isnan(values.min()) and not (empty := np.isnan(values)).all():
+        yield note(f"{name} has {empty.sum()} empty cell(s), read as gaps.", int(empty.argmax()))
 
 
 def read_time_column(head: Head) -> Floats:
@@ -88,6 +91,10 @@ def _time_doubts(
     unlikely = (timing.dt_s or 0) >= 1 or timing.t0_s > 10_000  # as ms, or a spreadsheet's days
     if column.kind == "number" and not _time_unit(column) and unlikely:
         yield "the times have no unit, and are read as seconds. A header can give one: time (ms)."
+    yield from unused_rate(timing, rate_hz)
+
+
+def unused_rate(timing: Timing, rate_hz: float | None) -> Iterator[str]:
     if rate_hz and timing.dt_s and abs(rate_hz * timing.dt_s - 1) > 1e-3:
         yield f"its own times give {1 / timing.dt_s:.6g} Hz, so {rate_hz:g} Hz is not used."
 
