@@ -9,11 +9,14 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from drivers.errors import LinkError
 
 MAX_LINE_BYTES = 1 << 16
 MAX_BLOCK_BYTES = 1 << 29
 _CHUNK_BYTES = 1 << 20
+_TRUSTED_BYTES = 1 << 25  # of a block's count; past this, memory follows what has arrived
 _MAX_BLANK_LINES = 4
 _SLICE_S = 0.1
 _ADVICE = "Check that it is switched on, its cable, and the address in the settings."
@@ -79,7 +82,7 @@ class VisaLink:
         self._log("<", reply)
         return reply
 
-    def query_block(self, message: str) -> bytes:
+    def query_block(self, message: str) -> memoryview:
         """The payload of a definite-length block, read by count. Any header is skipped."""
         self.write(message)
         with self._talking(message):
@@ -87,7 +90,7 @@ class VisaLink:
             count = int(self._read_count(int(self._read_count(1), 16)))
             if not 0 <= count <= MAX_BLOCK_BYTES:
                 raise ValueError(f"a block of {count} bytes; the limit is {MAX_BLOCK_BYTES}")
-            payload = self._read_count(count)
+            payload = self._read_payload(count)
             if self._socket is None:
                 self._finish_message()
         self._log("<", f"<{count} bytes>")
@@ -189,8 +192,6 @@ class VisaLink:
         if not received:
             raise ConnectionError("it closed the connection")
         self._unread += received
-        if count and count > _CHUNK_BYTES and self._cancelled():
-            raise InterruptedError
 
     def _wait(self, read: list[socket.socket], write: list[socket.socket], wait_s: float) -> None:
         # A prompt instrument is served even when cancelled, so that shutdown commands get out.
@@ -217,6 +218,27 @@ class VisaLink:
         taken = bytes(memoryview(self._unread)[:count])
         del self._unread[:count]
         return taken
+
+    def _read_payload(self, count: int) -> memoryview:
+        """Receive a block in place, since copying a long one takes longer than moving it."""
+        payload, filled = np.empty(min(count, _TRUSTED_BYTES), np.uint8), 0
+        while filled < count:
+            if filled == len(payload):
+                payload = np.resize(payload, min(count, 2 * filled))
+            room = payload[filled:].data
+            if self._socket is not None and not self._unread:
+                self._wait([self._socket], [], self.timeout_s)
+                if not (size := self._socket.recv_into(room)):
+                    raise ConnectionError("it closed the connection")
+            else:
+                if not self._unread:
+                    self._receive(self.timeout_s, len(room))
+                size = min(len(room), len(self._unread))
+                room[:size] = self._read_count(size)
+            filled += size
+            if count - filled > _CHUNK_BYTES and self._cancelled():
+                raise InterruptedError
+        return payload.data
 
     def _finish_message(self) -> None:
         """On GPIB, USB and VXI-11 an unread line end makes the next query a query error."""

@@ -132,3 +132,12 @@ def test_other_transports_go_through_the_visa_session(monkeypatch):
     sent = [call.args[0] for call in session.write_raw.call_args_list]
     assert sent == [b"CURVe?\n", b"*OPC?\n", b"BUSY?\n"]
     assert (session.clear.call_count, session.close.call_count) == (1, 1)
+
+
+def test_a_block_longer_than_the_first_buffer_arrives_whole(wire, monkeypatch):
+    monkeypatch.setattr("drivers.visa._TRUSTED_BYTES", 1000)
+    payload = b"".join(n.to_bytes(3) for n in range(50_000))
+    wire.expect("CURVe?", b"#6150000" + payload + b"\n")
+    wire.expect("*OPC?", "1")
+    assert wire.link.query_block("CURVe?") == payload
+    assert wire.link.query("*OPC?") == "1"

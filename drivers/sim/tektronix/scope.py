@@ -286,7 +286,7 @@ class SimScope(ScpiDevice):
         codes = transfer.codes(self._record)
         if transfer.encoding == "ASCIi":
             return ",".join(np.char.mod("%d", codes))
-        return self._outbox.block(codes.tobytes())
+        return self._outbox.block(codes.view(np.uint8).data)
 
 
 def _undefined(*_: object) -> None:

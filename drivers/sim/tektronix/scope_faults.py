@@ -36,7 +36,7 @@ class Outbox:
         self._pieces.clear()
         self._block = self._owed = b""
 
-    def block(self, payload: bytes) -> bytes:
+    def block(self, payload: memoryview) -> bytes:
         self._block = block(payload)
         return self._block
 

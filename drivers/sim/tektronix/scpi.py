@@ -208,7 +208,7 @@ class ScpiDevice:
         return self._resolved[header]
 
 
-def block(payload: bytes) -> bytes:
+def block(payload: bytes | memoryview) -> bytes:
     """An IEEE 488.2 definite-length block."""
     count = str(len(payload))
     return f"#{len(count)}{count}".encode() + payload

@@ -22,11 +22,13 @@ class Transfer:
 
     def codes(self, record: Record) -> NDArray[np.integer]:
         words = record.words[self.channel][:: self.stride][self.start : self.stop]
-        codes = words >> 8 if self.width == 1 else words
+        codes: NDArray[np.integer] = words
+        if self.width == 1:
+            codes = np.right_shift(words, 8, out=np.empty(len(words), np.int8), casting="unsafe")
         order = "<" if self._swapped else ">"
         if self._unsigned:
             return (codes.astype(np.int32) + 128 * self._levels).astype(f"{order}u{self.width}")
-        return codes.astype(f"{order}i{self.width}")
+        return codes.astype(f"{order}i{self.width}", order="C", copy=False)
 
     def preamble(self, verbose: bool, counts_from_trigger: bool) -> dict[str, str]:
         setup, vertical = self.setup, self.setup.channels[self.channel]
