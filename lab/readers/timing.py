@@ -59,6 +59,8 @@ def fit_times(time_s: Floats, note: Note, *, free_gaps: bool = False) -> Timing:
     t0_s = float(time_s[0])
     if dt_s := _exact_step(time_s):
         return Timing(t0_s, dt_s)
+    if (dt_s := _round_step(time_s)) and (stated := stated_times(time_s, dt_s)):
+        return stated
     known = np.isfinite(time_s)
     if not known.all():
         rows, row = np.flatnonzero(known), int(known.argmin())
@@ -159,6 +161,15 @@ def _exact_step(time_s: Floats) -> float | None:
         if not max(starts_s.max() - due_s, due_s - starts_s.min()) <= _SLACK * dt_s:
             return None
     return dt_s
+
+
+def _round_step(time_s: Floats) -> float | None:
+    """The step where stamps have most digits. A fit is biased if each decade rounds one way."""
+    if len(time_s) < 200:  # too few to tell rounding from a doubled row
+        return None
+    start = min(max(int(np.searchsorted(time_s, 0)) - 10, 0), len(time_s) - 22)
+    dt_s = float(f"{np.median(np.diff(time_s[start : start + 22])):.4g}")
+    return dt_s if 0 < dt_s < np.inf else None
 
 
 def _fitted_step(time_s: Floats, places: NDArray[Any]) -> float | None:

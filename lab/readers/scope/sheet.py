@@ -130,9 +130,11 @@ def _timing(head: Head, body: Body, axis: Axis, part: slice, rate_hz: float | No
     if axis.numbered:
         if not dt_s:
             raise head.error("the header gives no sample interval above zero.")
+        if counted := stated_times(stamps, 1.0):
+            return Timing((axis.t0_s or 0.0) + counted.t0_s * dt_s, dt_s)
         time_s: Floats = stamps * dt_s
         time_s += axis.t0_s or 0.0
-        return fit_times(time_s, note) if len(time_s) > 1 else Timing(float(time_s[0]), dt_s)
+        return fit_times(time_s, note)
     if (unit_s := units.factor(axis.unit or "s", "s")) is None:
         raise head.error(f"the horizontal unit is {axis.unit!r}, so this is no record in time.")
     time_s = stamps if unit_s == 1 else stamps / (1 / unit_s if unit_s > 1 else round(1 / unit_s))

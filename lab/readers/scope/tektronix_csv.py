@@ -28,11 +28,11 @@ def top_header(text: Preamble) -> Sheet | None:
     line = next((n for n in named if n > known and has_number(text.row(text.after(n)))), None)
     if line is None:
         whole = len(text.rows) == len(text.head.lines)
-        if whole and not any(is_numbers(row[:1]) or is_numbers(row[3:]) for row in text.rows):
+        if whole and not any(is_numbers(row[:1]) or is_numbers(row[3:5]) for row in text.rows):
             raise text.head.error("there are no rows of numbers.")
         return None
     names = text.rows[line]
-    times = [c for c, name in enumerate(names) if units.stem(name) == "time"] or [0]
+    times = [c for c, name in enumerate(names) if c == 0 or units.stem(name) == "time"]
     columns = [c for c, name in enumerate(names) if name and c not in times]
     traces: list[Trace] = []
     for c in columns:

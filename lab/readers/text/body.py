@@ -111,10 +111,12 @@ def _read_tidy(head: Head, layout: Layout) -> "polars.DataFrame | None":
     wanted = {c: f"n{c}" for c in layout.numbers} | {c: f"t{c}" for c in layout.texts}
     if max(wanted) >= width:
         return None
-    schema = {
+    schema: dict[str, type[pl.DataType]] = {
         wanted.get(c, f"x{c}"): pl.Float64 if c in layout.numbers else pl.String
         for c in range(width)
     }
+    # Cells beyond the table must be empty, and this type is the cheapest to see that in.
+    schema |= {f"x{c}": pl.Boolean for c in range(layout.width or width, width)}
     # Only a read of every column notices a row that is too long.
     kept = list(schema) if layout.width else [n for c, n in enumerate(schema) if c in (0, *wanted)]
     try:

@@ -190,6 +190,12 @@ def test_rounded_stamps_keep_the_stated_interval(t0_s, dt_s, digits):
     assert stated_times(time_s, dt_s).dt_s == dt_s
 
 
+def test_stamps_that_lose_a_digit_each_decade_are_even(load):
+    body = "".join(f"{-1e-4 + 2.34e-7 + n * 4e-6:.4e},1\n" for n in range(5000))
+    (channel,) = load(LECROY.format(1) + TRIGGER + "Time,Ampl\n" + body).channels
+    assert (channel.t0_s, channel.dt_s) == (-9.9766e-5, 4e-6)
+
+
 def test_sample_numbers_need_not_start_at_zero(load):
     text = "X,CH1,Start,Increment,\nSequence,Volt,-1.0,0.25\n2,1,\n3,2,\n5,4,\n6,5,\n"
     (channel,) = load(text).channels
