@@ -278,6 +278,35 @@ class AveragingSettings(_Section):
     artefacts: bool = _field(True, "Play artefacts", "Spoil one made epoch in twenty")
 
 
+class ManualSettings(_Section):
+    output: int = _field(1, "Output", "The generator output to set", ge=1, le=2)
+    shape: Literal["sine", "square", "pulse", "ramp", "noise", "dc", "signal"] = _field(
+        "sine", "Shape", "`signal` plays the segment that the signal settings choose, as it is"
+    )
+    frequency_hz: float = _field(
+        1000.0, "Frequency (Hz)", "Also how often a signal with no times repeats", gt=0, le=250e6
+    )
+    amplitude_vpp: float = _field(0.5, "Amplitude (Vpp)", "Across the load", gt=0, le=20)
+    offset_v: float = _field(0.0, "Offset (V)", "Across the load", ge=-10, le=10)
+    noise_pct: float = _field(0.0, "Added noise (%)", "Of the amplitude", ge=0, le=50)
+    channels: str = _field(
+        "1", "Channels", "The scope channels to capture", pattern=r"^[1-8]( +[1-8])*$"
+    )
+    range_v: float | None = _field(
+        None, "Range (V)", "Across the screen, centred on 0 V", unset="auto", ge=0.01, le=100
+    )
+    rate_hz: float = _field(1e6, "Rate (S/s)", "The scope takes its nearest", ge=1, le=2e10)
+    capture_s: float = _field(0.01, "Length (s)", "Of each capture", gt=0, le=1000)
+    acquisition: Literal["sample", "hires"] = _field(
+        "sample", "Acquisition", "`hires` averages within each sample"
+    )
+    trigger: Literal["AUX", "CH1", "CH2", "CH3", "CH4"] | None = _field(
+        None, "Trigger", "The source of the edge that starts a capture", unset="none"
+    )
+    level_v: float = _field(0.0, "Trigger level (V)", "The edge's level", ge=-100, le=100)
+    rising: bool = _field(True, "Rising edge", "Otherwise the falling one")
+
+
 class SimSettings(_Section):
     # The other settings here describe the link.
     SUBJECT: ClassVar[tuple[str, ...]] = (
@@ -367,6 +396,7 @@ class Settings(_Section):
     protocol: ProtocolSettings = ProtocolSettings()
     quantization: QuantizationSettings = QuantizationSettings()
     averaging: AveragingSettings = AveragingSettings()
+    manual: ManualSettings = ManualSettings()
     sim: SimSettings = SimSettings()
 
     @property

@@ -6,12 +6,14 @@ from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QCloseEvent
-from PyQt6.QtWidgets import QMainWindow
+from PyQt6.QtGui import QAction, QCloseEvent
+from PyQt6.QtWidgets import QMainWindow, QMenu
 
 from gui.connections import Connections
 from gui.dialogs import ask_folder, ask_open, ask_save, confirm
 from gui.files.window import FileWindow, LoadedFile, load_file
+from gui.instruments.panel import InstrumentPanel
+from gui.instruments.traffic import TrafficLog
 from gui.session_window import SessionWindow
 from gui.theme import STATES, Theme
 from gui.widgets import Text, button
@@ -45,6 +47,9 @@ class BenchWindow(SessionWindow):
             [self.run_action, self.record_action, self.export_action, self.pause, connections],
             self.a0_button,
         )
+        self.add_dock("instruments", "Generator and scope", InstrumentPanel(self.context, bench))
+        self.add_dock("traffic", "Traffic", TrafficLog(self.context, bench))
+        self.cables = self._cable_menu()
         self.instruments = {name: Text(theme) for name in bench.rack.stations}
         self.saved = Text(theme)
         for label in (*self.instruments.values(), self.saved):
@@ -97,6 +102,7 @@ class BenchWindow(SessionWindow):
         super().refresh()
         for name, station in self.bench.rack.stations.items():
             status = station.status
+            self.cables[name].setEnabled(name in self.bench.simulated)
             sign, colour = STATES[status.state]
             self.instruments[name].put(f"{sign} {name.capitalize()}: {status.state}", colour)
             self.instruments[name].setToolTip(f"<p>{html.escape(status.detail or name)}</p>")
@@ -113,6 +119,21 @@ class BenchWindow(SessionWindow):
                 f"captures saved, {recorder.saved_bytes / 1e6:.1f} MB",
                 "red",
             )
+
+    def _cable_menu(self) -> dict[str, QAction]:
+        """Lets a user of the simulated bench see what a pulled cable does."""
+        menu, actions = QMenu("Pull a simulated cable", self), {}
+        self.menus["Bench"].addMenu(menu)
+        for name in self.bench.rack.stations:
+            actions[name] = action = QAction(name.capitalize(), self)
+            action.setCheckable(True)
+            action.toggled.connect(partial(self._pull_cable, name))
+            menu.addAction(action)
+        return actions
+
+    def _pull_cable(self, name: str, pulled: bool) -> None:
+        rack, state = self.bench.rack, "pulled" if pulled else "plugged"
+        self.context.jobs.start("Cable", lambda job: rack.simulator().set_cable(name, state))
 
     def _unassist(self) -> None:
         self.bench.end_assistance()

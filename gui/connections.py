@@ -21,6 +21,7 @@ _ADDRESS_KEYS = {
     "scope": "scope.resource",
     "ventilator": "ventilator.port",
 }
+_SIMULATED = {"generator": ("sim.generator_model",), "scope": ("sim.scope_model", "sim.faults")}
 
 
 class Connections(QDialog):
@@ -63,6 +64,7 @@ class Connections(QDialog):
                 "Find", self._find, "Ask VISA for instruments. It broadcasts on the network"
             )
         others = [each for each in describe() if each.startswith(f"{name}.") and each != key]
+        others += _SIMULATED.get(name, ())
         top = row(Text(draft.theme, "Address"), combo, find, self.test_buttons[name])
         page = QWidget()
         page.setLayout(column(top, self.answers[name], SettingsForm(draft, others), None, margin=8))
@@ -108,8 +110,9 @@ class Connections(QDialog):
             return
 
         def show(answers: dict[str, dict[str, str]]) -> None:
-            ok, identity, error = (answers[name][key] for key in ("ok", "identity", "error"))
-            label.put(f"✔ {identity}" if ok else f"✖ {error}", "green" if ok else "red")
+            it = answers[name]
+            text = f"✔ {it['identity']}\n{it['warning'] or ''}" if it["ok"] else f"✖ {it['error']}"
+            label.put(text.strip(), "green" if it["ok"] else "red")
 
         label.put("… testing", "muted")
         self.jobs.start("Testing", lambda job: check_instruments(settings, [name]), show)

@@ -1,6 +1,5 @@
 """Plots of traces too long to hand to the painter whole."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,9 +48,9 @@ class Trace:
         return self.time_s[numbers.astype(np.intp)]
 
 
-def show_trace(plot: Plot, trace: Trace, colour: str) -> Callable[[], None]:
+def show_trace(plot: Plot, trace: Trace, colour: str, named: bool = False) -> None:
     """Draw the part in view, and again whenever the view moves."""
-    curve = plot.curve(colour)
+    curve = plot.curve(colour, trace.label if named else "")
 
     def redraw() -> None:
         draw(curve, *trace.between(*plot.viewRange()[0]))
@@ -61,4 +60,3 @@ def show_trace(plot: Plot, trace: Trace, colour: str) -> Callable[[], None]:
     plot.setXRange(*trace.span_s, padding=0.01)
     plot.sigXRangeChanged.connect(lambda *_: redraw())
     redraw()
-    return redraw

@@ -42,6 +42,7 @@ class SessionWindow(QMainWindow):
         self.banner, self.events = Banner(theme), EventList()
         self.views = {name: kind(context) for name, kind in VIEWS.items()}
         self.docks: dict[str, QDockWidget] = {}
+        self._panels: list[QWidget] = []
         self._seen_events = 0
 
         self.menu_bar, self.status, self.tools = QMenuBar(), QStatusBar(), QToolBar("Tools")
@@ -90,6 +91,7 @@ class SessionWindow(QMainWindow):
             self.desk.tabifyDockWidget(last, dock)
             first.raise_()
         self.docks[name] = dock
+        self._panels.append(widget)
         self.add_action("View", title, lambda: self.show_view(name), f"Ctrl+{len(self.docks)}")
 
     def show_view(self, name: str) -> None:
@@ -126,9 +128,9 @@ class SessionWindow(QMainWindow):
             tile.setVisible(name in DEFAULT or name in session.running)
             if not tile.isHidden():
                 tile.refresh()
-        for view in self.views.values():
-            if not view.visibleRegion().isEmpty():
-                view.refresh()
+        for widget in self._panels:
+            if not widget.visibleRegion().isEmpty() and hasattr(widget, "refresh"):
+                widget.refresh()
         events, self._seen_events = session.events_since(self._seen_events)
         for event in events:
             self.events.add(event)

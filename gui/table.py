@@ -12,10 +12,10 @@ class Table(QTableWidget):
         self.rows: Sequence[Mapping[str, str]] = []
         self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.setAlternatingRowColors(True)
-        if side := self.verticalHeader():
+        if (side := self.verticalHeader()) is not None:
             side.hide()
             side.setDefaultSectionSize(self.fontMetrics().height() + 6)
-        if top := self.horizontalHeader():
+        if (top := self.horizontalHeader()) is not None:
             top.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
 
     def put(self, rows: Sequence[Mapping[str, str]]) -> None:

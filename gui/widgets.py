@@ -46,7 +46,8 @@ class Text(QLabel):
 
     def _recolour(self) -> None:
         palette = self.palette()
-        palette.setColor(QPalette.ColorRole.WindowText, self._theme.colour(self._colour))
+        for role in (QPalette.ColorRole.WindowText, QPalette.ColorRole.Text):
+            palette.setColor(role, self._theme.colour(self._colour))
         self.setPalette(palette)
 
 

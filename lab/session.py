@@ -1,9 +1,7 @@
 """What the window and the command line look at, whether it is live or read from a recording."""
 
 import logging
-import threading
 from abc import ABC, abstractmethod
-from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Self
 
@@ -11,6 +9,7 @@ from config import Settings
 from lab.blocks import Event, Figures
 from lab.experiments import EXPERIMENTS
 from lab.experiments.base import Experiment
+from lab.journal import Journal
 
 _LOG_LEVELS = {"error": logging.ERROR, "alarm": logging.ERROR, "warning": logging.WARNING}
 
@@ -20,9 +19,7 @@ class Session(ABC):
         self.settings = settings
         self.experiments = self._new_experiments()
         self.running: tuple[str, ...] = ()
-        self._events: deque[Event] = deque(maxlen=5000)
-        self._event_count = 0
-        self._events_lock = threading.Lock()
+        self._events: Journal[Event] = Journal(5000)
 
     @abstractmethod
     def now(self) -> float:
@@ -63,9 +60,7 @@ class Session(ABC):
 
     def events_since(self, seen: int) -> tuple[list[Event], int]:
         """The events after the first `seen`, and the count to ask with next time."""
-        with self._events_lock:
-            new = self._event_count - seen
-            return list(self._events)[-new:] if new > 0 else [], self._event_count
+        return self._events.since(seen)
 
     def report(self, kind: str, source: str, text: str) -> None:
         """Log an event at the present time."""
@@ -80,9 +75,7 @@ class Session(ABC):
         return {name: kind(reporter(name)) for name, kind in EXPERIMENTS.items()}
 
     def _add_event(self, event: Event) -> None:
-        with self._events_lock:
-            self._events.append(event)
-            self._event_count += 1
+        self._events.add(event)
 
     def __enter__(self) -> Self:
         return self

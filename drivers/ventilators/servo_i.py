@@ -46,7 +46,7 @@ class ServoI(Ventilator):
 
     baud = 9600
     parity = "E"
-    silence_s = 2.0
+    silence_s = 1.5
     latency_s = 0.6
 
     def __init__(

@@ -139,7 +139,7 @@ def _number(text: str) -> float:
 class TextBoard(LineMonitor):
     identity = "Sensor board (text)"
     baud = 115200
-    silence_s = 3.0  # many boards reset when their port is opened, and take 2 s to start
+    silence_s = 1.5
     latency_s = 0.5
 
     def __init__(

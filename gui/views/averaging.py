@@ -18,6 +18,7 @@ _FIGURES = {
     "Loss by formula": ("predicted_loss_db", "{:.3f} dB"),
     "Fewest bits allowed": ("recommended_bits", "{:.0f}"),
 }
+_TIME = "Time from the trigger (ms)"
 _KEYS = ("bits", "range_sigmas", "allowed_loss_db", "reject_sigmas")
 
 
@@ -26,8 +27,8 @@ class AveragingView(View):
     title = "Averaging"
 
     def build(self) -> None:
-        wave = self.plots.add(0, "Time from the trigger (ms)", "Signal (mV)", span=2)
-        self.epoch, self.mean = wave.curve("line", "One epoch"), wave.curve("blue", "Average")
+        self.epoch = self.plots.add(0, _TIME, "One epoch (mV)").curve("muted")
+        self.mean = self.plots.add(0, _TIME, "Average (mV)", column=1).curve("blue")
         self._growth = [
             _Growth(self.plots, 0, "Residual noise (dB re 1 V²)", -1),
             _Growth(self.plots, 1, "SNR (dB)", 1),

@@ -37,7 +37,7 @@ class Bench(Session):
         self.drops, self.drop_cause = 0, ""
         self._scheduled: set[str] = set()
         self.epoch = 0  # the lanes restart the summaries when this changes
-        self.rack = Rack(lambda: self.settings, self._on_status, seed, stepped=fast)
+        self.rack = Rack(lambda: self.settings, self._on_status, self.now, seed, stepped=fast)
         self.clock = SteppedClock(3, self.rack.advance) if fast else Clock()
         self._fast = fast
         self._lanes = ScopeLane(self), VentilatorLane(self)
@@ -180,6 +180,8 @@ class Bench(Session):
                 self.end_assistance(f"Lost link: {status.detail}")
             return
         self.report("identity", name, status.detail)
+        if status.warning:
+            self.report("warning", name, status.warning)
         if (lost_s := self._lost_s.pop(name, None)) is not None:
             self.report(
                 "gap", name, f"The {name} was away from {lost_s:.1f} to {self.now():.1f} s."

@@ -6,7 +6,6 @@ from dataclasses import replace
 from config import Settings
 from drivers.errors import InstrumentError
 from drivers.tektronix import Scope, Waveform
-from drivers.tektronix.scope import CHANNELS
 from lab.bench.ranging import WIDEST, Range, better_range
 from lab.bench.station import Station
 from lab.experiments.base import Request
@@ -36,6 +35,14 @@ class Capturer:
         """Don't use the capture that is under way."""
         self._armed_s = None
 
+    def check(self, request: Request, settings: Settings) -> None:
+        """Raise InstrumentError if this model of scope can't make the capture."""
+        channels = list(_channels(request, settings).values())
+        external = request.trigger is not None and request.trigger.source == "AUX"
+        self._scope.call(
+            lambda scope: scope.check(request.rate_hz, request.duration_s, channels, external)
+        )
+
     def capture(
         self, request: Request, settings: Settings, period_s: float = 0.0, again: bool = False
     ) -> tuple[float, dict[str, Waveform]]:
@@ -61,7 +68,7 @@ class Capturer:
         if not unknown:
             return
         self._ranges |= dict.fromkeys(unknown, WIDEST)
-        glance = replace(request, duration_s=min(request.duration_s, _GLANCE_S), triggered=False)
+        glance = replace(request, duration_s=min(request.duration_s, _GLANCE_S), trigger=None)
         try:
             self._scope.call(lambda scope: self._set_up(scope, glance, channels))
             for _ in range(_GLANCES):
@@ -78,11 +85,11 @@ class Capturer:
 
     def _set_up(self, scope: Scope, request: Request, channels: dict[str, int]) -> None:
         self._set_ranges(scope, channels)
-        for channel in set(CHANNELS) - set(channels.values()):
+        for channel in set(scope.channels) - set(channels.values()):
             scope.set_channel_off(channel)
         scope.set_acquisition(request.acquisition)
         scope.set_timebase(request.rate_hz, request.duration_s)
-        scope.set_trigger("AUX" if request.triggered else None, 1.0)
+        scope.set_trigger(*(request.trigger or (None,)))
 
     def _adjust(
         self, request: Request, channels: dict[str, int], waveforms: dict[str, Waveform]
@@ -122,4 +129,5 @@ class Capturer:
 def _channels(request: Request, settings: Settings) -> dict[str, int]:
     scope = settings.scope
     wiring = {"u": scope.signal_channel, "d": scope.link_channel, "rx": scope.receiver_channel}
+    wiring |= {f"ch{number}": number for number in range(1, 9)}
     return {node: wiring.get(node, scope.probe_channel) for node in request.ranges_v}

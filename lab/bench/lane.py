@@ -40,6 +40,12 @@ class Lane(ABC):
     def restarted(self) -> None:  # noqa: B027
         """The summaries, and perhaps a recording, have begun anew."""
 
+    def idle(self) -> None:  # noqa: B027
+        """Called over and over while no experiment runs."""
+
+    def failed(self) -> None:  # noqa: B027
+        """The experiments can't run as they are set, though the instruments answer."""
+
     def sleep(self, seconds: float) -> None:
         self.prepared.set()
         self.bench.clock.sleep(seconds)
@@ -68,6 +74,7 @@ class Lane(ABC):
                     self.bench.rack.tell_simulator(settings)
                     self.step(settings)
                 else:
+                    self.idle()
                     self.sleep(max(0.05, self.bench.clock.step_s))
             except Cancelled:
                 pass
@@ -99,14 +106,14 @@ class Lane(ABC):
                 self._recorder.add_result(result)
 
     def _fail(self, error: Exception) -> None:
-        if self.bench.closing:
+        # A lost link is reported by its station, and leaves the last figure to go stale.
+        if self.bench.closing or isinstance(error, LinkError):
             return
+        self.failed()
         cause = str(error)
         if not isinstance(error, EXPECTED):
             cause = f"Internal error: {error!r}. The log file has the details."
             if not any(each.problem == cause for each in self.active):
                 logging.getLogger("physiobench").exception("The %s lane failed", self.instrument)
         for experiment in self.active:
-            # A lost link is reported by its station, and leaves the last figure to go stale.
-            if not isinstance(error, LinkError):
-                experiment.fail(self.bench.now(), cause)
+            experiment.fail(self.bench.now(), cause)

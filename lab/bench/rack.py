@@ -3,7 +3,6 @@
 import contextlib
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -15,6 +14,7 @@ from drivers.tektronix import Generator, Scope
 from drivers.ventilators import Ventilator, open_ventilator
 from drivers.visa import VisaLink
 from lab.bench.station import Station, Status
+from lab.journal import Journal
 
 _CLOSE_S = 6.0
 
@@ -24,6 +24,7 @@ class Rack:
         self,
         settings: Callable[[], Settings],
         report: Callable[[str, Status], None],
+        now: Callable[[], float] = time.monotonic,
         seed: int = 0,
         stepped: bool = False,
     ) -> None:
@@ -31,7 +32,8 @@ class Rack:
         self._simulator: SimulatorProcess | None = None
         self._simulator_lock = threading.Lock()
         self._closed = False
-        self.traffic: deque[tuple[float, str, str, str]] = deque(maxlen=2000)
+        self.traffic: Journal[tuple[float, str, str, str]] = Journal(5000)
+        self._now = now
         self.generator: Station[Generator] = Station(
             "generator", self._open_generator, report, Generator.ping, Generator.all_off
         )
@@ -89,7 +91,7 @@ class Rack:
         def log(direction: str, text: str) -> None:
             if direction == "<":
                 self.stations[name].heard()
-            self.traffic.append((time.time(), name, direction, text))
+            self.traffic.add((self._now(), name, direction, text))
 
         return log
 
@@ -124,6 +126,7 @@ def check_instruments(settings: Settings, names: Iterable[str] = ()) -> dict[str
                 "address": settings.addresses[name],
                 "simulated": settings.addresses[name] == SIM,
                 "identity": None if error else future.result(),
+                "warning": rack.stations[name].status.warning or None,
                 "error": str(error) if error else None,
             }
     return answers

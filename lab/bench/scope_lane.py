@@ -1,6 +1,7 @@
 """Keeps the generator playing and the scope capturing, for the experiments that use them."""
 
 import math
+from concurrent.futures import Future
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -31,10 +32,20 @@ class ScopeLane(Lane):
         self._playing: object = None  # what the generator was last set up for
         self._announced: Stimulus | None = None
         self._settings: Settings | None = None
+        self._switching_off: Future[None] | None = None
 
     def rest(self) -> None:
         self._playing = None
-        self._generator.submit(Generator.all_off)
+        self._switching_off = self._generator.submit(Generator.all_off)
+
+    def idle(self) -> None:
+        # A generator that was away when the run stopped may come back still playing.
+        asked = self._switching_off
+        if asked and asked.done() and isinstance(asked.exception(), LinkError):
+            self.rest()
+
+    def failed(self) -> None:
+        self.rest()
 
     def restarted(self) -> None:
         self._announced = None
@@ -45,10 +56,13 @@ class ScopeLane(Lane):
         if self._settings and _circuit(self._settings) != _circuit(settings):
             self._capturer.forget()  # what is under way would be filed under the wrong settings
         self._settings = settings
-        self.bench.rack.scope.submit(lambda scope: None)  # it connects while the signal loads
-        stimulus = experiments[0].stimulus(settings)
-        self._play(experiments, stimulus, settings)
+        self._generator.submit(lambda generator: None)  # so that both connect at once
+        self.bench.rack.scope.submit(lambda scope: None)
         plan = _shared(experiments, settings)
+        stimulus = experiments[0].stimulus(settings)
+        for request, _ in plan:
+            self._capturer.check(request, settings)
+        self._play(experiments, stimulus, settings)
         for request, names in plan:
             armed_s, waveforms = self._capturer.capture(
                 request, settings, stimulus.period_s, again=len(plan) == 1
@@ -61,6 +75,7 @@ class ScopeLane(Lane):
     ) -> None:
         def start(generator: Generator) -> None:
             generator.all_off()
+            generator.limit_v = settings.generator.max_output_v
             generator.set_load(1, settings.generator.load_ohms or math.inf)
             if interfered:
                 prepare_interference(generator, settings)
@@ -118,7 +133,7 @@ def _shared(
     plan: dict[object, tuple[Request, tuple[str, ...]]] = {}
     for experiment in experiments:
         for request in experiment.requests(settings):
-            timing = request.acquisition, request.rate_hz, request.duration_s, request.triggered
+            timing = request.acquisition, request.rate_hz, request.duration_s, request.trigger
             known, names = plan.get(timing, (request, ()))
             merged = replace(request, ranges_v={**known.ranges_v, **request.ranges_v})
             plan[timing] = merged, (*names, experiment.name)

@@ -14,7 +14,7 @@ from drivers.errors import InstrumentError, LinkError
 
 _IDLE_S = 0.4
 _RETRY_S = 1.0
-_SILENT_S = 1.2
+_SILENT_S = 1.0
 
 
 class _Driver(Protocol):
@@ -33,6 +33,7 @@ class Status:
 
     state: str
     detail: str = ""
+    warning: str = ""
 
 
 class Station(Generic[D]):
@@ -150,7 +151,7 @@ class Station(Generic[D]):
             self._status = Status("connecting")
         self._driver = self._connect(lambda: self._cancellable and self._closing.is_set())
         self.connections += 1
-        self._status = Status("ready", self._driver.identity)
+        self._status = Status("ready", self._driver.identity, getattr(self._driver, "warning", ""))
         self._report(self.name, self._status)
         return self._driver
 

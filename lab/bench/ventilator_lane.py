@@ -14,6 +14,7 @@ from lab.experiments.assist import Assist
 if TYPE_CHECKING:
     from lab.bench.bench import Bench
 
+_START_S = 2.0  # many boards reset when their port is opened
 _DAMAGE_REPORT_S = 5.0
 _TRIPS = {
     "heartbeat": "Lost link: the box missed the heartbeat.",
@@ -41,7 +42,7 @@ class VentilatorLane(Lane):
         station.require()
         settings = self.bench.settings  # connecting takes time, and a lost link ends assistance
         if station.connections != self._connection:
-            self._connection, self._heard_s = station.connections, now_s()
+            self._connection, self._heard_s = station.connections, now_s() + _START_S
             self._commanded, self._errors = None, 0
             self._clock.restart()
         # Before any command, which would clear a trip that the box has yet to tell of.

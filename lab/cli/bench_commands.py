@@ -126,6 +126,8 @@ def check(profile: Profile = None, set_: Set = None, as_json: Json = False) -> N
             say(f"{line}FAILED. {answer['error']}")
         elif not as_json:
             print(f"{line}ok, {answer['identity']}")
+        if answer["warning"]:
+            say(f"Warning: {answer['warning']}")
     if not all(answer["ok"] for answer in answers.values()):
         raise typer.Exit(1)
 

@@ -9,7 +9,7 @@ from drivers.tektronix import Generator
 from dsp.averaging import Average, Averager, brainstem_response
 from dsp.base import Floats, SignalError
 from lab.blocks import Capture, Figures, Result, Stimulus
-from lab.experiments.base import Reading, Request, ScopeExperiment
+from lab.experiments.base import PERIOD_START, Reading, Request, ScopeExperiment
 
 EPOCH_S = 0.025
 _EPOCHS = 20  # in the generator's period, and so in a capture
@@ -43,7 +43,7 @@ class Averaging(ScopeExperiment):
 
     def requests(self, settings: Settings) -> list[Request]:
         # `hires` would average the noise away before the converters under test saw it.
-        return [Request({"u": 14 * _NOISE_V}, "sample", _RATE_HZ, _EPOCHS * EPOCH_S, True)]
+        return [Request({"u": 14 * _NOISE_V}, "sample", _RATE_HZ, _EPOCHS * EPOCH_S, PERIOD_START)]
 
     def analyse(self, capture: Capture, stimulus: Stimulus, settings: Settings) -> list[Result]:
         wave, chosen = capture.waveforms["u"], settings.averaging

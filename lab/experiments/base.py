@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from config import Settings
 from drivers.tektronix import Generator
@@ -22,6 +23,15 @@ class Reading:
     detail: str = ""
 
 
+class Trigger(NamedTuple):
+    source: str
+    level_v: float
+    rising: bool = True
+
+
+PERIOD_START = Trigger("AUX", 1.0)  # wired to the generator's trigger output
+
+
 @dataclass(frozen=True)
 class Request:
     """The capture that an experiment needs. A node's range is None to have it found."""
@@ -30,7 +40,7 @@ class Request:
     acquisition: str
     rate_hz: float
     duration_s: float
-    triggered: bool = False  # at the start of the generator's period
+    trigger: Trigger | None = None
 
 
 class Experiment(ABC):

@@ -9,7 +9,7 @@ from config import Settings
 from dsp.base import Floats, SignalError
 from dsp.quantization import baseline_gain, compress, expand
 from lab.blocks import Capture, Figures, Result, Stimulus
-from lab.experiments.base import Reading, Request, ScopeExperiment
+from lab.experiments.base import PERIOD_START, Reading, Request, ScopeExperiment
 from lab.signals import periodic_stimulus, reference_of
 
 # A converter's steps don't depend on speed, so both versions are played within half a second.
@@ -45,7 +45,7 @@ class Companding(ScopeExperiment):
 
     def requests(self, settings: Settings) -> list[Request]:
         span_v = 2 * settings.signal.peak_v * _SCREEN
-        return [Request({"u": span_v}, "sample", _RATE_HZ, _PERIOD_S, triggered=True)]
+        return [Request({"u": span_v}, "sample", _RATE_HZ, _PERIOD_S, PERIOD_START)]
 
     def analyse(self, capture: Capture, stimulus: Stimulus, settings: Settings) -> list[Result]:
         wave, (law, mu, a) = capture.waveforms["u"], _curve(settings)

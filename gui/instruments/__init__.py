@@ -1,0 +1,1 @@
+"""Panels for using the instruments directly."""

@@ -1,0 +1,69 @@
+"""Instruments that go away in mid-run, or can't do what is asked."""
+
+import time
+
+import pytest
+
+from drivers.tektronix import Generator
+
+
+def until(bench, condition):
+    """Reconnecting takes wall time, which a fast bench outruns."""
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        bench.wait(0.2)
+        time.sleep(0.05)
+
+
+@pytest.mark.parametrize(
+    ("instrument", "fault"),
+    [("scope", "pulled"), ("generator", "silent"), ("generator", "restart"), ("scope", "restart")],
+)
+def test_a_lost_instrument_is_a_gap_and_comes_back_by_itself(measure, instrument, fault):
+    bench = measure.bench
+    measure("encoding assist", 2, {f"{instrument}.timeout_s": 0.5})
+    seen, simulator = bench.events_since(0)[1], bench.rack.simulator()
+    station = bench.rack.stations[instrument]
+    if fault == "restart":
+        simulator.restart(instrument)
+    else:
+        simulator.set_cable(instrument, fault)
+    until(bench, lambda: station.status.state == "lost")
+    bench.wait(2)
+    states = bench.state_of("encoding"), bench.state_of("assist")
+    simulator.set_cable(instrument, "plugged")
+    assert states == ("stale", "good")
+    until(bench, lambda: bench.state_of("encoding") == "good")
+    kinds = [event.kind for event in bench.events_since(seen)[0] if event.source == instrument]
+    assert kinds == ["error", "identity", "gap"]
+    assert bench.summary()["encoding"]["error_db"] <= -80
+
+
+def test_a_generator_that_returns_after_stop_is_switched_off(measure):
+    bench = measure.bench
+    measure("encoding", 1)
+    generator, simulator = bench.rack.generator, bench.rack.simulator()
+    simulator.set_cable("generator", "pulled")
+    until(bench, lambda: generator.status.state == "lost")
+    bench.stop()
+    bench.wait(0.5)
+    simulator.set_cable("generator", "plugged")
+    until(bench, lambda: generator.status.state == "ready")
+    bench.wait(0.5)
+    assert not generator.call(lambda driver: Generator.output(driver, 1))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"sim.scope_model": "TDS2024B"}, "2500"),
+        ({"sim.generator_model": "AFG3021B", "sim.noise_db": 0}, "output"),
+        ({"generator.max_output_v": 0.2}, "generator.max_output_v"),
+    ],
+)
+def test_what_a_model_cannot_do_is_said_before_anything_plays(measure, changes, words):
+    bench = measure.bench
+    measure("encoding", 1, changes)
+    until(bench, lambda: words in bench.experiments["encoding"].problem)
+    assert not bench.rack.generator.call(lambda driver: driver.output(1))
