@@ -50,7 +50,7 @@ class Preamble:
 def read_preamble(head: Head) -> Preamble | None:
     if not head.lines or max(map(len, head.lines)) > MAX_LINE_CHARS:
         return None
-    lines = before_lone_times([line for line in head.lines if re.search(r"\d", line)])
+    lines = before_lone_times(list(filter(re.compile(r"\d").search, head.lines)))
     delimiter = find_delimiter(lines[-20:])
     if delimiter == " " and any("\t\t" in line for line in lines[-20:]):
         delimiter = "\t"  # empty cells, not padding

@@ -10,8 +10,8 @@ from dsp.base import Floats
 from lab.readers import units
 from lab.readers.head import Head
 from lab.readers.model import Channel, DataFile
-from lab.readers.text.body import Body, Layout, read_body
-from lab.readers.text.cells import kind, split
+from lab.readers.text.body import NO_COMMENTS, Body, Layout, read_body
+from lab.readers.text.cells import COMMENT, kind, split
 from lab.readers.text.table import empty_cells, unused_rate
 from lab.readers.timing import Note, Timing, fit_times, stated_times, untimed
 
@@ -55,12 +55,9 @@ def read_sheet(head: Head, sheet: Sheet, rate_hz: float | None) -> DataFile:
     axes = list(dict.fromkeys(trace.axis for trace in sheet.traces))
     times = {axis.column for axis in axes if axis.column is not None}
     columns = sorted(times | {trace.column for trace in sheet.traces})
-    body = read_body(
-        head,
-        Layout(
-            sheet.first_line, sheet.delimiter, columns, width=sheet.width, keep_empty_rows=not times
-        ),
-    )
+    layout = Layout(sheet.first_line, sheet.delimiter, columns, width=sheet.width)
+    skip = COMMENT if 0 in columns else NO_COMMENTS
+    body = read_body(head, replace(layout, keep_empty_rows=not times, skip=skip))
     warnings = list(body.warnings)
     channels: dict[int, list[Channel]] = {trace.column: [] for trace in sheet.traces}
     for axis in axes:

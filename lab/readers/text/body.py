@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import polars
 
 MAX_ROWS = 500_000_000
+NO_COMMENTS = r"^\b\B"  # matches no line, which saves reading an unused first column
 _HIDDEN = "\x1f"  # stands in for a delimiter inside quotes
 
 
@@ -118,7 +119,8 @@ def _read_tidy(head: Head, layout: Layout) -> "polars.DataFrame | None":
     # Cells beyond the table must be empty, and this type is the cheapest to see that in.
     schema |= {f"x{c}": pl.Boolean for c in range(layout.width or width, width)}
     # Only a read of every column notices a row that is too long.
-    kept = list(schema) if layout.width else [n for c, n in enumerate(schema) if c in (0, *wanted)]
+    needed = {*wanted} if layout.skip == NO_COMMENTS else {0, *wanted}
+    kept = [name for c, name in enumerate(schema) if layout.width or c in needed]
     try:
         frame = pl.scan_csv(
             head.path.absolute(),
@@ -149,7 +151,7 @@ def _read_tidy(head: Head, layout: Layout) -> "polars.DataFrame | None":
         table = table.head(count)
     if layout.delimiter == " " and any(column.has_nulls() for column in table):
         return None
-    return table
+    return table.rechunk()  # all columns at once, which NumPy then shares
 
 
 def _has_points(head: Head, layout: Layout) -> bool:
