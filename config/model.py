@@ -45,6 +45,15 @@ class _Section(BaseModel):
     )
 
 
+class RunSettings(_Section):
+    experiments: str = _field(
+        "encoding assist quantization",
+        "Experiments",
+        "What the window starts with, and what `run` runs when none is named",
+        min_length=1,
+    )
+
+
 class GeneratorSettings(_Section):
     resource: str = _address("Generator", "TCPIP::192.0.2.10::INSTR")
     timeout_s: float = _timeout()
@@ -387,6 +396,7 @@ class SimSettings(_Section):
 class Settings(_Section):
     """All settings. Frozen: `with_values` gives a changed copy."""
 
+    run: RunSettings = RunSettings()
     generator: GeneratorSettings = GeneratorSettings()
     scope: ScopeSettings = ScopeSettings()
     ventilator: VentilatorSettings = VentilatorSettings()

@@ -1,5 +1,6 @@
 """The list of events, and the banner that shows the latest trouble without blocking anything."""
 
+from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QFrame, QPlainTextEdit, QSizePolicy
 
 from gui.theme import Theme
@@ -27,22 +28,37 @@ class Banner(QFrame):
         self.text = Text(theme, colour="red", wrap=True).sized(1.0)
         self.text.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         self._event: Event | None = None
+        self._fading = QTimer(self)
+        self._fading.setSingleShot(True)
+        self._fading.timeout.connect(self._fade)
         self.setFrameShape(QFrame.Shape.Box)
         self.setLayout(row(self.text, button("Dismiss", self.dismiss), margin=4))
         self.hide()
 
-    def add(self, event: Event, timed: bool = True) -> None:
+    def add(self, event: Event) -> None:
         shown, rank = self._event, _RANKS.get(event.kind, 0)
         if shown and shown.kind == "alarm" and rank < _RANKS["alarm"]:
             return  # only the user clears an alarm
         if rank:
             self._event = event
-            when = f" at {event.time_s:.1f} s" if timed else ""
+            when = f" at {event.time_s:.1f} s" if event.time_s else ""
             text = f"▲ {event.kind.capitalize()}{when}: {event.text}"
             self.text.put(text[:600], "orange" if event.kind == "warning" else "red")
             self.show()
         elif shown and event.kind == "identity" and event.source == shown.source:
             self.dismiss()  # the instrument is back
+
+    def tell(self, text: str) -> None:
+        """Good news, which goes away by itself and hides no alarm."""
+        if not (self._event and self._event.kind == "alarm"):
+            self._event = None
+            self.text.put(text, "green")
+            self.show()
+            self._fading.start(4000)
+
+    def _fade(self) -> None:
+        if self._event is None:
+            self.dismiss()
 
     def dismiss(self) -> None:
         self._event = None

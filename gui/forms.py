@@ -26,6 +26,7 @@ class SettingsForm(QWidget):
         for key, editor in self.editors.items():
             setting = describe()[key]
             editor.setObjectName(key)
+            editor.setEnabled(self._session.can_change(key))
             editor.setToolTip(f"{setting.help}.\n{key}: {setting.allowed}".replace("`", ""))
             editor.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
             editor.installEventFilter(self)

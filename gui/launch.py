@@ -9,13 +9,16 @@ from pathlib import Path
 from types import TracebackType
 
 from config import Settings
-from lab.bench.bench import Bench
+from lab.bench.bench import Bench, check_experiments
+from lab.errors import EXPECTED
 from lab.log import log_path
 
 
 def launch(settings: Settings, path: Path | None) -> int:
+    """Open the bench's window, or with `path` that file's alone, which touches no instrument."""
+    check_experiments(settings.run.experiments.split())
     with Bench(settings) as bench:
-        if bench.simulated:
+        if bench.simulated and not path:
             bench.rack.simulator()  # it starts while Qt loads
         try:
             from PyQt6.QtWidgets import QApplication
@@ -25,7 +28,7 @@ def launch(settings: Settings, path: Path | None) -> int:
         from PyQt6.QtCore import QtMsgType, qInstallMessageHandler
 
         from gui.bench_window import BenchWindow
-        from gui.theme import Theme
+        from gui.workspace import Workspace
 
         def on_qt_message(kind: QtMsgType, _: object, text: str | None) -> None:
             logging.getLogger("physiobench.qt").warning("%s", text)
@@ -38,17 +41,23 @@ def launch(settings: Settings, path: Path | None) -> int:
             kind: type[BaseException], error: BaseException, at: TracebackType | None
         ) -> None:
             logging.getLogger("physiobench").error("Internal error", exc_info=(kind, error, at))
-            bench.report("error", "window", f"Internal error: {error!r}. See {log_path()}.")
+            text = f"Internal error: {error!r}. See {log_path()}."
+            for window in workspace.windows:
+                known = isinstance(error, EXPECTED)
+                window.context.session.report("error", "window", str(error) if known else text)
 
         qInstallMessageHandler(on_qt_message)
         app = QApplication(["physiobench"])
         app.setStyle("Fusion")
-        window = BenchWindow(bench, Theme())
+        workspace = Workspace()
+        if path:
+            workspace.load(path, settings)()
+        else:
+            BenchWindow(bench, workspace).show()
         sys.excepthook = on_bug  # after pyqtgraph has installed its own, which only prints
         for number in signal.valid_signals():
             if signal.getsignal(number) is signal.default_int_handler:
                 signal.signal(number, lambda *_: app.exit(1))
-        window.show()
         return app.exec()
 
 

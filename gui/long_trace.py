@@ -34,6 +34,18 @@ class Trace:
         first, last = self._times(np.array([0, self.pyramid.count - 1]))
         return float(first), float(last)
 
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The least and the greatest value."""
+        values = self.pyramid.view(0, self.pyramid.count, 8)[1]
+        return float(np.nanmin(values)), float(np.nanmax(values))
+
+    def at(self, time_s: float) -> float:
+        """The sample nearest to `time_s`; NaN beyond the ends."""
+        times_s, values = self.between(time_s, time_s)
+        inside = len(times_s) and times_s[0] <= time_s <= times_s[-1]
+        return float(values[np.abs(times_s - time_s).argmin()]) if inside else np.nan
+
     def between(self, start_s: float, end_s: float) -> tuple[Floats, Floats]:
         if self.time_s is None:
             start, stop = (int((at_s - self.t0_s) / self.dt_s) for at_s in (start_s, end_s))

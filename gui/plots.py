@@ -1,14 +1,18 @@
 """Plots that follow the theme, carry units, and draw any number of points quickly."""
 
 import html
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import QEvent, QPointF, Qt
+from PyQt6.QtGui import QHelpEvent
+from PyQt6.QtWidgets import QToolTip
 
 from dsp.envelope import envelope
+from gui.cursors import Cursors
 from gui.theme import Theme
 from gui.timeline import Timeline
 
@@ -66,9 +70,11 @@ class Plot(pg.PlotItem):  # type: ignore[misc]
         self.addItem(item, ignoreBounds=True)
         return self._paint(item, colour, True)
 
-    def forget(self, item: Any) -> None:
-        self._painted = [entry for entry in self._painted if entry[0] is not item]
-        self.removeItem(item)
+    def read_out(self, at: QPointF) -> str:
+        point = self.vb.mapSceneToView(at)
+        x = 10 ** point.x() if self.getAxis("bottom").logMode else point.x()
+        pairs = zip(self._labels.values(), (x, point.y()), strict=True)
+        return "<br>".join(f"{html.escape(label)}: {value:.5g}" for label, value in pairs)
 
     def restyle(self) -> None:
         text = self._theme.colour("text")
@@ -113,6 +119,7 @@ class Plots(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self._theme, self._timeline = theme, timeline
         self.plots: list[Plot] = []
         self._scrolling: list[Plot] = []
+        self.cursors: list[Cursors] = []
         self.ci.setContentsMargins(4, 8, 12, 2)
         self._restyle()
         theme.changed.connect(self._restyle)
@@ -124,9 +131,15 @@ class Plots(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         return plot
 
     def add_scrolling(
-        self, row: int, y_label: str, column: int = 0, span: int = 1, axis: bool = True
+        self,
+        row: int,
+        y_label: str,
+        value_at: Callable[[float], float],
+        column: int = 0,
+        axis: bool = True,
     ) -> Plot:
-        plot = self.add(row, "Bench time (s)", y_label, column, span)
+        plot = self.add(row, "Bench time (s)", y_label, column)
+        self.add_cursors(plot, value_at)
         plot.showAxis("bottom", axis)
         plot.setMouseEnabled(x=True, y=False)
         plot.hideButtons()
@@ -135,11 +148,26 @@ class Plots(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self._scrolling.append(plot)
         return plot
 
+    def add_cursors(self, plot: Plot, value_at: Callable[[float], float]) -> None:
+        if self._timeline:
+            self.cursors.append(Cursors(plot, self._timeline, value_at))
+
+    def viewportEvent(self, event: QEvent | None) -> bool:
+        if isinstance(event, QHelpEvent):  # resting the pointer on a plot reads it out
+            at = self.mapToScene(event.pos())
+            for plot in self.plots:
+                if plot.vb.sceneBoundingRect().contains(at):
+                    QToolTip.showText(event.globalPos(), plot.read_out(at), self)
+            return True
+        return bool(super().viewportEvent(event))
+
     def empty(self) -> None:
         self.clear()
         self.plots.clear()
 
     def scroll_to_timeline(self) -> None:
+        for cursors in self.cursors:
+            cursors.refresh()
         for plot in self._scrolling if self._timeline else ():
             assert self._timeline
             plot.setXRange(self._timeline.start_s, self._timeline.end_s, padding=0)

@@ -1,85 +1,84 @@
 """A window on a session: the headline figures above dockable views."""
 
-from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from PyQt6.QtCore import Qt, QTimer
-from PyQt6.QtGui import QAction, QCloseEvent, QKeySequence
+from PyQt6.QtCore import QByteArray, Qt
+from PyQt6.QtGui import QAction, QCloseEvent
 from PyQt6.QtWidgets import (
     QDockWidget,
     QLabel,
     QMainWindow,
-    QMenu,
-    QMenuBar,
     QSizePolicy,
-    QStatusBar,
     QTabWidget,
     QToolBar,
     QWidget,
 )
 
-from gui.context import Context
-from gui.events import Banner, EventList
-from gui.jobs import Jobs
-from gui.theme import Theme
+from gui import preferences
+from gui.app_window import AppWindow
+from gui.dialogs import ask_save
+from gui.events import EventList
+from gui.export import ExportDialog
 from gui.tiles import Tile
-from gui.timeline import Timeline
 from gui.views import VIEWS
-from gui.widgets import column, row
+from gui.widgets import Text, column, in_view, row
+from lab.blocks import Event
+from lab.errors import FileError
 from lab.experiments import DEFAULT
+from lab.recording import export_channels
 from lab.session import Session
 
+if TYPE_CHECKING:
+    from gui.workspace import Workspace
+
 _FRAME_MS = 16
-_REFRESH_MS = 100
 
 
-class SessionWindow(QMainWindow):
-    """Only timers read the session, so no instrument can hold the window up."""
+class SessionWindow(AppWindow):
+    """A subclass adds its own docks and tools, and then calls `finish`."""
 
-    def __init__(self, session: Session, theme: Theme) -> None:
-        super().__init__()
-        self.context = context = Context(session, theme, Timeline(), Jobs(session.report))
+    kind: str  # windows of a kind share a remembered layout
+    recorded: Path | None = None  # what Export reads
+
+    def __init__(self, session: Session, workspace: "Workspace", menus: tuple[str, ...]) -> None:
+        super().__init__(session, workspace, menus)
+        context = self.context
         self.tiles = {name: Tile(context, name) for name in session.experiments}
-        self.banner, self.events = Banner(theme), EventList()
         self.views = {name: kind(context) for name, kind in VIEWS.items()}
+        self.events = EventList()
         self.docks: dict[str, QDockWidget] = {}
         self._panels: list[QWidget] = []
-        self._seen_events = 0
-
-        self.menu_bar, self.status, self.tools = QMenuBar(), QStatusBar(), QToolBar("Tools")
-        self.setMenuBar(self.menu_bar)
-        self.setStatusBar(self.status)
-        self.addToolBar(self.tools)
+        self.tools = QToolBar("Tools")
         self.tools.setMovable(False)
+        self.addToolBar(self.tools)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)  # it could hide the tools
-        self.menus = {
-            title: QMenu(f"&{title}", self) for title in ("File", "Bench", "View", "Help")
-        }
-        for menu in self.menus.values():
-            self.menu_bar.addMenu(menu)
-        self.status.addPermanentWidget(context.jobs)
         self.badge = QLabel()
         self.badge.setStyleSheet(
             "background: #f0e442; color: black; font-weight: bold; padding: 4px 10px;"
             "border-radius: 3px; margin: 0 6px"
         )
-
+        self.cursor_text = Text(context.theme)
+        self.status.insertPermanentWidget(0, self.cursor_text)
         self.desk = QMainWindow()
         self.desk.setDockNestingEnabled(True)
         self.desk.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QTabWidget.TabPosition.North)
-        for name, view in self.views.items():
-            self.add_dock(name, view.title, view)
-        self.add_dock("events", "Events", self.events)
         body = QWidget()
         layout = column(row(*self.tiles.values()), self.banner, self.desk, margin=4)
         layout.setStretch(2, 1)
         body.setLayout(layout)
         self.setCentralWidget(body)
 
+        self.export_action = self.add_action("File", "Export CSV…", self._export, "Ctrl+E")
+        self.report_action = self.add_action("File", "Save PDF report…", self._report, "Ctrl+P")
         self.pause = self.add_action("View", "Pause plots", self._toggle_pause, "P")
-        self.pause.setCheckable(True)
+        self.cursor_action = self.add_action("View", "Cursors", self._toggle_cursors, "C")
+        for action in (self.pause, self.cursor_action):
+            action.setCheckable(True)
         context.timeline.paused_changed.connect(self.pause.setChecked)
-        self._timers = self._every(_FRAME_MS, self.animate), self._every(_REFRESH_MS, self.refresh)
-        self.resize(1340, 700)
+        self.add_action("View", "Reset the layout", self._reset_layout)
+        self.menus["View"].addSeparator()
+        self.every(_FRAME_MS, self.animate)
 
     def add_dock(self, name: str, title: str, widget: QWidget) -> None:
         dock = QDockWidget(title)
@@ -87,74 +86,104 @@ class SessionWindow(QMainWindow):
         dock.setWidget(widget)
         self.desk.addDockWidget(Qt.DockWidgetArea.TopDockWidgetArea, dock)
         if self.docks:
-            first, last = next(iter(self.docks.values())), next(reversed(self.docks.values()))
-            self.desk.tabifyDockWidget(last, dock)
-            first.raise_()
+            self.desk.tabifyDockWidget(next(reversed(self.docks.values())), dock)
+            next(iter(self.docks.values())).raise_()
         self.docks[name] = dock
         self._panels.append(widget)
         self.add_action("View", title, lambda: self.show_view(name), f"Ctrl+{len(self.docks)}")
+
+    def add_views(self) -> None:
+        for name, view in self.views.items():
+            self.add_dock(name, view.title, view)
+        self.add_dock("events", "Events", self.events)
+
+    def finish(self, tools: list[QAction | QWidget], *at_right: QWidget) -> None:
+        for tool in tools:
+            self.tools.addAction(tool) if isinstance(tool, QAction) else self.tools.addWidget(tool)
+        # A bar of their own, since a narrow window folds a toolbar's end away.
+        always, bar = QWidget(), QToolBar("Always in view")
+        always.setLayout(row(None, self.badge, *at_right))
+        always.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        bar.addWidget(always)
+        bar.setMovable(False)
+        self.addToolBar(bar)
+        self.add_action("File", "Close", self.close, "Ctrl+Q")
+        self.fit_screen(1340, 700)
+        self._first_layout = self.desk.saveState()
+        self.restoreGeometry(preferences.recall(f"{self.kind}/geometry", QByteArray))
+        self.desk.restoreState(preferences.recall(f"{self.kind}/layout", QByteArray))
+        self.refresh()
 
     def show_view(self, name: str) -> None:
         self.docks[name].show()
         self.docks[name].raise_()
         self.refresh()
 
-    def add_action(self, menu: str, text: str, act: Callable[[], object], key: str = "") -> QAction:
-        action = QAction(text, self)
-        action.setShortcut(QKeySequence(key))
-        action.setToolTip(f"{text.rstrip('…')} ({key})" if key else text)
-        action.triggered.connect(lambda: act())
-        self.menus[menu].addAction(action)
-        return action
-
-    def fill_tools(self, actions: list[QAction], *at_right: QWidget) -> None:
-        self.tools.addActions(actions)
-        gap = QWidget()
-        gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
-        self.tools.addWidget(gap)
-        self._badge_place = self.tools.addWidget(self.badge)
-        for widget in at_right:
-            self.tools.addWidget(widget)
-
     def animate(self) -> None:
         self.context.timeline.follow(self.context.session.now())
         for view in self.views.values():
-            if not view.visibleRegion().isEmpty():
+            if in_view(view.plots):
                 view.animate()
 
     def refresh(self) -> None:
-        session = self.context.session
+        super().refresh()
+        session, cursors_s = self.context.session, self.context.timeline.cursors_s
         for name, tile in self.tiles.items():
             tile.setVisible(name in DEFAULT or name in session.running)
             if not tile.isHidden():
                 tile.refresh()
         for widget in self._panels:
-            if not widget.visibleRegion().isEmpty() and hasattr(widget, "refresh"):
+            if in_view(widget) and hasattr(widget, "refresh"):
                 widget.refresh()
-        events, self._seen_events = session.events_since(self._seen_events)
-        for event in events:
-            self.events.add(event)
-            self.banner.add(event)
         simulated = session.simulated
         partly = f": {', '.join(simulated)}" if len(simulated) < 3 else ""
         self.badge.setText(f"SIMULATED{partly}")
-        if self._badge_place:
-            self._badge_place.setVisible(bool(simulated))
+        self.badge.setVisible(bool(simulated))
+        self.export_action.setEnabled(self.recorded is not None)
+        a_s, b_s = cursors_s or (0, 0)
+        text = f"A {a_s:.3f} s   B {b_s:.3f} s   B − A {b_s - a_s:.3f} s"
+        self.cursor_text.put(text if cursors_s else "")
+
+    def on_event(self, event: Event) -> None:
+        super().on_event(event)
+        self.events.add(event)
+
+    def shown_span_s(self) -> tuple[float, float]:
+        timeline = self.context.timeline
+        return timeline.start_s, min(timeline.end_s, self.context.session.now())
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        for timer in self._timers:
-            timer.stop()
-        self.hide()
-        self.context.session.close()
-        self.context.jobs.cancel_all()
+        preferences.remember(f"{self.kind}/geometry", self.saveGeometry())
+        preferences.remember(f"{self.kind}/layout", self.desk.saveState())
         super().closeEvent(event)
+
+    def _reset_layout(self) -> None:
+        self.desk.restoreState(self._first_layout)
 
     def _toggle_pause(self) -> None:
         self.context.timeline.set_paused(self.pause.isChecked())
 
-    def _every(self, milliseconds: int, act: Callable[[], None]) -> QTimer:
-        timer = QTimer(self)
-        timer.setTimerType(Qt.TimerType.PreciseTimer)
-        timer.timeout.connect(act)
-        timer.start(milliseconds)
-        return timer
+    def _toggle_cursors(self) -> None:
+        (start_s, end_s), timeline = self.shown_span_s(), self.context.timeline
+        third_s, on = (end_s - start_s) / 3, self.cursor_action.isChecked()
+        timeline.cursors_s = (start_s + third_s, end_s - third_s) if on else None
+        if on:
+            timeline.set_paused(True)  # or they would scroll out of sight
+
+    def _export(self) -> None:
+        if path := self.recorded:
+            self.context.jobs.start(
+                "Reading",
+                lambda job: export_channels(path),
+                lambda channels: ExportDialog(self, self.context, path, channels).show(),
+            )
+
+    def _report(self) -> None:
+        from gui.report import save_report
+
+        if path := ask_save(self, "Save the report", "report.pdf"):
+            try:
+                save_report(self.context, path, self.windowTitle())
+                self.context.session.report("info", "saved", str(path))
+            except FileError as error:
+                self.context.session.report("error", "report", str(error))

@@ -41,7 +41,7 @@ class Theme(QObject):
 
     def __init__(self, dark: bool = False) -> None:
         super().__init__()
-        self.set_dark(dark)
+        self.dark = dark
 
     def colour(self, name: str, alpha: int = 255) -> QColor:
         colour = QColor(_COLOURS[name][self.dark])
@@ -49,6 +49,7 @@ class Theme(QObject):
         return colour
 
     def set_dark(self, dark: bool) -> None:
+        """Give the whole application this theme."""
         self.dark = dark
         palette = QPalette(self.colour("button"), self.colour("window"))
         role = QPalette.ColorRole
@@ -64,4 +65,6 @@ class Theme(QObject):
         for each in (role.WindowText, role.Text, role.ButtonText):
             palette.setColor(QPalette.ColorGroup.Disabled, each, self.colour("muted", 170))
         QApplication.setPalette(palette)
+        palette.setColor(role.Base, self.colour("line" if dark else "base"))
+        QApplication.setPalette(palette, "QCheckBox")  # or an empty box is lost in the dark
         self.changed.emit()

@@ -5,11 +5,12 @@ import html
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QPainter, QPaintEvent, QPalette, QTransform
+from PyQt6.QtGui import QPainter, QPaintEvent, QPalette, QResizeEvent, QTransform
 from PyQt6.QtWidgets import QFrame, QSizePolicy, QWidget
 
 from dsp.base import Floats
 from gui.context import Context
+from gui.help import DEFINITIONS
 from gui.theme import STATES, Theme
 from gui.widgets import Text, column, row
 
@@ -49,7 +50,7 @@ class Tile(QFrame):
     def __init__(self, context: Context, name: str) -> None:
         super().__init__()
         self._session, self._name, theme = context.session, name, context.theme
-        self.value = Text(theme, "–").sized(3.4)
+        self.value = Text(theme, "–").sized(1.0)
         self.state = Text(theme).sized(1.15)
         self.detail = Text(theme, colour="muted")
         self.detail.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -61,10 +62,17 @@ class Tile(QFrame):
                 row(title, None, self.state), row(self.value, self._trend), self.detail, margin=8
             )
         )
+        self.setToolTip(f"<p>{html.escape(DEFINITIONS[name])}</p>")
         self.setFrameShape(QFrame.Shape.StyledPanel)
         self.setBackgroundRole(QPalette.ColorRole.Base)
         self.setAutoFillBackground(True)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        """The figure grows with the window, and is never cut short."""
+        font = self.value.font()
+        font.setPixelSize(max(16, min(self.width() // 10, 96)))
+        self.value.setFont(font)
 
     def refresh(self) -> None:
         session, experiment = self._session, self._session.experiments[self._name]

@@ -12,6 +12,7 @@ class Timeline(QObject):
         super().__init__()
         self.start_s, self.end_s = 0.0, span_s
         self.paused = False
+        self.cursors_s: tuple[float, float] | None = None
 
     def follow(self, now_s: float) -> None:
         if not self.paused:

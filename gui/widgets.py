@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import QPoint, QRect, Qt
 from PyQt6.QtGui import QPalette
 from PyQt6.QtWidgets import (
     QBoxLayout,
@@ -49,6 +49,14 @@ class Text(QLabel):
         for role in (QPalette.ColorRole.WindowText, QPalette.ColorRole.Text):
             palette.setColor(role, self._theme.colour(self._colour))
         self.setPalette(palette)
+
+
+def in_view(widget: QWidget) -> bool:
+    """Qt counts a dock behind another's tab as visible, and parks it outside the window."""
+    window = widget.window()
+    if window is None or not widget.isVisible() or window.isMinimized():
+        return False
+    return window.rect().intersects(QRect(widget.mapTo(window, QPoint()), widget.size()))
 
 
 def button(text: str, act: Callable[[], object], tip: str = "") -> QPushButton:

@@ -30,6 +30,10 @@ class Capture:
     waveforms: dict[str, Waveform]
     experiments: tuple[str, ...]
 
+    @property
+    def end_s(self) -> float:
+        return self.time_s + max(len(it.codes) * it.dt_s for it in self.waveforms.values())
+
 
 @dataclass(frozen=True, eq=False)
 class Breathing:

@@ -36,5 +36,10 @@ class Ring:
             head = self._rows[:, at : at + count]
             return np.concatenate([head, self._rows[:, : count - head.shape[1]]], axis=1)
 
+    def at(self, time_s: float, column: int, within_s: float) -> float:
+        """That column's value nearest to `time_s`, or NaN if there is none within reach."""
+        times_s, *columns = self.between(time_s - within_s, time_s + within_s)
+        return float(columns[column][np.abs(times_s - time_s).argmin()]) if len(times_s) else np.nan
+
     def _time_of(self, index: int) -> float:
         return float(self._rows[0, index % self._capacity])

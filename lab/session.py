@@ -19,6 +19,8 @@ class Session(ABC):
         self.settings = settings
         self.experiments = self._new_experiments()
         self.running: tuple[str, ...] = ()
+        self.summary_from_s = 0.0
+        self.identities: dict[str, str] = {}
         self._events: Journal[Event] = Journal(5000)
 
     @abstractmethod
@@ -36,6 +38,9 @@ class Session(ABC):
     @abstractmethod
     def simulated(self) -> tuple[str, ...]:
         """The instruments that are simulated."""
+
+    def can_change(self, key: str) -> bool:
+        return True
 
     def is_simulated(self, experiment: str) -> bool:
         return any(name in self.simulated for name in self.experiments[experiment].instruments)
@@ -75,6 +80,8 @@ class Session(ABC):
         return {name: kind(reporter(name)) for name, kind in EXPERIMENTS.items()}
 
     def _add_event(self, event: Event) -> None:
+        if event.kind == "identity":
+            self.identities[event.source] = event.text
         self._events.add(event)
 
     def __enter__(self) -> Self:

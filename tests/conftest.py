@@ -1,6 +1,7 @@
 import json
 import os
 import socket
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -60,6 +61,11 @@ def one_fast_bench():
         yield bench
 
 
+def answers(station):
+    asked = station.submit(lambda driver: getattr(driver, "ping", bool)())
+    return asked.exception(10) is None
+
+
 @pytest.fixture
 def measure(one_fast_bench):
     """Runs experiments on one shared simulated bench, from default settings plus changes."""
@@ -70,6 +76,14 @@ def measure(one_fast_bench):
     def run(experiments, seconds, changes=None):
         bench.apply({key: value_of(Settings(), key) for key in describe()} | (changes or {}))
         bench.start(experiments.split())
+        bench.wait(0.1)
+        # An earlier test may have left an instrument reconnecting, which takes wall time.
+        needed = {each for name in bench.running for each in bench.experiments[name].instruments}
+        for name in needed:
+            deadline = time.monotonic() + 30
+            while not answers(bench.rack.stations[name]):
+                assert time.monotonic() < deadline
+                time.sleep(0.05)
         bench.restart_summary()
         bench.wait(seconds)
         figures = bench.summary()

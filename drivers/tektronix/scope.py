@@ -13,7 +13,6 @@ from drivers.tektronix.timebase import RATE_SLACK, Timebase, plans, points_in, s
 from drivers.tektronix.waveform import Waveform
 from drivers.visa import VisaLink
 
-CHANNELS = (1, 2, 3, 4)
 _MODES = {"sample": "SAMple", "hires": "HIRes"}
 _WHOLE_RECORD = 1_000_000_000  # a scope clips DATa:STOP to its record
 _COARSE_SCALES_V = [float(f"{step}e{power}") for power in range(-3, 2) for step in (1, 2, 5)][1:]

@@ -1,27 +1,23 @@
 """Shows a data file's channels, and analyses it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
 
-from PyQt6.QtCore import QTimer
-from PyQt6.QtGui import QCloseEvent
-from PyQt6.QtWidgets import QComboBox, QMainWindow, QStatusBar, QTabWidget, QWidget
+from PyQt6.QtWidgets import QComboBox, QTabWidget, QWidget
 
 from config import Settings
 from dsp.envelope import Pyramid
-from gui.context import Context
-from gui.events import Banner
+from gui.app_window import AppWindow
 from gui.files.analyses import ANALYSES, Outcome, chosen_samples
 from gui.files.panel import AnalysisPanel
-from gui.jobs import Jobs
 from gui.long_trace import Trace, show_trace
 from gui.plots import Plots
-from gui.theme import TRACES, Theme
-from gui.timeline import Timeline
+from gui.theme import TRACES
 from gui.views.laws import LawsPage
 from gui.widgets import Text, button, column, row, side_panel
+from gui.workspace import Workspace
 from lab.offline import Offline
 from lab.readers import Channel, DataFile, read_file
 
@@ -40,25 +36,16 @@ def load_file(path: Path, settings: Settings, first: int = 0) -> LoadedFile:
     return LoadedFile(file, _traces(file, first))
 
 
-class FileWindow(QMainWindow):
-    """`play` hands settings to the live bench, to have it play this file."""
-
-    def __init__(
-        self,
-        loaded: LoadedFile,
-        settings: Settings,
-        theme: Theme,
-        play: Callable[[dict[str, object]], object],
-    ) -> None:
-        super().__init__()
+class FileWindow(AppWindow):
+    def __init__(self, loaded: LoadedFile, settings: Settings, workspace: Workspace) -> None:
         self.file = file = loaded.file
-        self._play = play
         session = Offline(settings)
         session.apply(dict.fromkeys(("signal.channel", "signal.duration_s", "assist.mode")))
         session.apply({"signal.start_s": 0, "signal.source": str(file.path)})
-        self.context = context = Context(session, theme, Timeline(), Jobs(session.report))
+        super().__init__(session, workspace, ())
+        context, theme = self.context, workspace.theme
         self.setWindowTitle(f"{file.path.name} – physiobench")
-        self.banner, self._seen = Banner(theme), 0
+        self.add_action("File", "Close", self.close, "Ctrl+Q")
         self.plots, self.result_plots = Plots(theme), Plots(theme)
         self.pages, analyses = QTabWidget(), QTabWidget()
         self.pages.addTab(self.plots, "Channels")
@@ -90,25 +77,12 @@ class FileWindow(QMainWindow):
         body = QWidget()
         body.setLayout(column(self.banner, row(self.pages, side_panel(side, 56)), margin=4))
         self.setCentralWidget(body)
-        self.status = QStatusBar()
-        self.status.addPermanentWidget(context.jobs)
-        self.setStatusBar(self.status)
         self._plot(self.plots, loaded.traces)
-        self._timer = QTimer(self)
-        self._timer.timeout.connect(self._refresh)
-        self._timer.start(100)
-        self.resize(1200, 660)
+        self.fit_screen(1200, 680)
 
-    def closeEvent(self, event: QCloseEvent | None) -> None:
-        self._timer.stop()
-        self.context.jobs.cancel_all()
-        super().closeEvent(event)
-
-    def _refresh(self) -> None:
-        events, self._seen = self.context.session.events_since(self._seen)
-        for event in events:
-            self.banner.add(event, timed=False)
-            self.status.showMessage(f"{event.source.capitalize()}: {event.text}", 8000)
+    def refresh(self) -> None:
+        super().refresh()
+        self.play_button.setVisible(self.workspace.bench is not None)
         for panel in self.panels.values():
             panel.form.refresh()
         self.laws.refresh()
@@ -124,7 +98,8 @@ class FileWindow(QMainWindow):
 
     def _play_channel(self) -> None:
         signal = self.context.session.settings.signal
-        self._play({f"signal.{name}": value for name, value in signal})
+        if bench := self.workspace.bench:
+            bench.apply({f"signal.{name}": value for name, value in signal})
 
     def _show_outcome(self, outcome: Outcome) -> None:
         self.banner.dismiss()

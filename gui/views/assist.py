@@ -69,10 +69,10 @@ class AssistView(View):
     title = "Ventilator"
 
     def build(self) -> None:
-        flow = self.plots.add_scrolling(0, "Flow (L/s)", axis=False)
-        pressure = self.plots.add_scrolling(1, "Pm (cmH2O)", axis=False)
-        co2 = self.plots.add_scrolling(2, "CO2 (mmHg)", axis=False)
-        ratio = self.plots.add_scrolling(3, "Ratio")
+        flow = self.plots.add_scrolling(0, "Flow (L/s)", partial(self._value_at, 0), axis=False)
+        pressure = self.plots.add_scrolling(1, "Pm (cmH2O)", partial(self._value_at, 1), axis=False)
+        co2 = self.plots.add_scrolling(2, "CO2 (mmHg)", partial(self._value_at, 3), axis=False)
+        ratio = self.plots.add_scrolling(3, "Ratio", partial(self._value_at, 2))
         self.plots.ci.layout.setRowStretchFactor(3, 3)
         for index in range(3):
             self.plots.ci.layout.setRowStretchFactor(index, 2)
@@ -135,6 +135,9 @@ class AssistView(View):
         experiment = self.context.session.experiments[self.name]
         assert isinstance(experiment, Assist)
         return experiment
+
+    def _value_at(self, column: int, time_s: float) -> float:
+        return self._experiment.traces.at(time_s, column, within_s=0.05)
 
     def _set_mode(self, mode: str) -> None:
         settings, changes = self.context.session.settings, dict[str, object]()

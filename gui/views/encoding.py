@@ -98,7 +98,7 @@ class EncodingView(View):
     def _build_plots(self) -> None:
         signal = self.plots.add(0, "Time in the capture (s)", "Signal (V)", span=2)
         error = self.plots.add(1, "Time in the capture (s)", "Error (µV)")
-        trend = self.plots.add_scrolling(1, "E (dB re 1 V²)", column=1)
+        trend = self.plots.add_scrolling(1, "E (dB re 1 V²)", self._error_at, column=1)
         trend.vb.setLimits(minYRange=10)
         self.input = signal.curve("orange", "Input, fitted")
         self.output = signal.curve("blue", "Reconstruction", dashed=True)
@@ -137,6 +137,9 @@ class EncodingView(View):
         else:
             self._probe_plot.set_labels("Choose a node under “Probe on node”", "Probe (V)")
             draw(self.probe)
+
+    def _error_at(self, time_s: float) -> float:
+        return self.context.session.experiments[self.name].trend.at(time_s, 0, within_s=1.0)
 
     def _levels_dragged(self) -> None:
         levels_v = sorted(round(float(line.value()), 4) for line in self.levels)

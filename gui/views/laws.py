@@ -14,7 +14,7 @@ from gui.plots import Plots, draw
 from gui.table import Table
 from gui.theme import TRACES
 from gui.views.base import shown
-from gui.widgets import Text, button, column, row
+from gui.widgets import Text, button, column, in_view, row
 from lab.quantizing import Assessment, Recommendation, Samples, compare, export_design, recommend
 
 Source = Callable[[], tuple[Samples, float | None]]  # and its microvolts for each unit
@@ -61,7 +61,7 @@ class LawsPage(QWidget):
 
     def refresh(self) -> None:
         changed = self._inputs != self._compared
-        if changed and self.isVisible() and self.compare_button.isEnabled():
+        if changed and in_view(self) and self.compare_button.isEnabled():
             self._compare()
         self.export_button.setEnabled(not changed and bool(self.found))
 

@@ -16,7 +16,7 @@ from lab.bench.scope_lane import ScopeLane
 from lab.bench.station import Status
 from lab.bench.ventilator_lane import VentilatorLane
 from lab.blocks import Event
-from lab.experiments import DEFAULT, EXPERIMENTS
+from lab.experiments import EXPERIMENTS
 from lab.experiments.base import ScopeExperiment
 from lab.recording import Recorder
 from lab.session import Session
@@ -52,8 +52,10 @@ class Bench(Session):
     def now(self) -> float:
         return self.clock.now()
 
-    def start(self, experiments: Iterable[str] = DEFAULT) -> None:
-        """Run these experiments, and stop the others."""
+    def start(self, experiments: Iterable[str] | None = None) -> None:
+        """Run these experiments, or those of `run.experiments`, and stop the others."""
+        if experiments is None:
+            experiments = self.settings.run.experiments.split()
         names = check_experiments(experiments)
         if self._fast and not all_simulated(self.settings, names):
             raise SettingError("Only simulated instruments can run faster than real time.")
@@ -101,9 +103,14 @@ class Bench(Session):
                 if old.connection(name) != new.connection(name):
                     self.rack.stations[name].reconnect()
 
+    def note(self, text: str, time_s: float | None = None) -> None:
+        """Keep a note, at the present time unless another is given."""
+        self._add_event(Event(self.now() if time_s is None else time_s, "note", "user", text))
+
     def restart_summary(self) -> None:
         """Have `summary` cover only what comes from now on."""
         self.epoch += 1
+        self.summary_from_s = self.now()
 
     def end_assistance(self, cause: str = "") -> None:
         """Drop to A0 and end any protocol, with an alarm if there is a `cause` but the user."""

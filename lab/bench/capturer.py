@@ -25,6 +25,7 @@ class Capturer:
         self._set_for: object = None
         self._ranges: dict[str, Range] = {}
         self._armed_s: float | None = None
+        self.record_s = 0.0  # some families must acquire for longer than is asked
 
     def forget(self) -> None:
         """The signals have changed, or someone else has used the scope."""
@@ -88,7 +89,7 @@ class Capturer:
         for channel in set(scope.channels) - set(channels.values()):
             scope.set_channel_off(channel)
         scope.set_acquisition(request.acquisition)
-        scope.set_timebase(request.rate_hz, request.duration_s)
+        self.record_s = scope.set_timebase(request.rate_hz, request.duration_s).record_s
         scope.set_trigger(*(request.trigger or (None,)))
 
     def _adjust(
@@ -113,7 +114,7 @@ class Capturer:
         self, request: Request, channels: dict[str, int], armed_s: float, period_s: float
     ) -> dict[str, Waveform]:
         while True:
-            left_s = armed_s + request.duration_s - self._now()
+            left_s = armed_s + self.record_s - self._now()
             if left_s < 1e-6 and self._scope.call(Scope.done):
                 break
             if -left_s > period_s + _TRIGGER_PATIENCE_S:

@@ -68,6 +68,8 @@ class ScopeLane(Lane):
                 request, settings, stimulus.period_s, again=len(plan) == 1
             )
             self._require_playing()
+            for experiment in experiments:
+                experiment.overrun_s = max(0.0, self._capturer.record_s - request.duration_s)
             self.feed(Capture(armed_s, waveforms, names), settings)
 
     def _play(

@@ -168,14 +168,22 @@ class Station(Generic[D]):
         self._retry_at = time.monotonic() + _RETRY_S
 
     def _release(self, last_try: bool = False) -> None:
-        try:
-            if self._make_safe and self._driver is None and last_try:
-                self._driver = self._connect(lambda: False)
-            if self._make_safe and self._driver is not None:
-                self._make_safe(self._driver)
-        except InstrumentError as error:
+        """With `last_try`, a link that is down, or turns out to be, is opened once more."""
+        failure = None
+        for reopen in (False, True) if last_try else (False,):
+            try:
+                if reopen and self._make_safe:
+                    self._driver = self._connect(lambda: False)
+                if self._make_safe and self._driver is not None:
+                    self._make_safe(self._driver)
+                    failure = None
+                    break
+            except InstrumentError as error:
+                failure = error
+                self._disconnect()
+        if failure:
             logging.getLogger("physiobench").warning(
-                "The %s could not be made safe; check it by hand. %s", self.name, error
+                "The %s could not be made safe; check it by hand. %s", self.name, failure
             )
         self._status = Status("off")
         self._disconnect()

@@ -22,7 +22,7 @@ from lab.cli import (
 )
 from lab.cli.options import Profile, Set
 from lab.cli.output import say
-from lab.errors import EXPECTED
+from lab.errors import EXPECTED, FileError
 from lab.log import log_path, start_logging
 
 OpenWindow = Callable[[Settings, Path | None], int]
@@ -37,6 +37,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "breaths": file_commands.breaths,
     "quantize": quantize_command.quantize,
     "average": average_command.average,
+    "replay": recording_commands.replay,
     "export": recording_commands.export,
     "check": bench_commands.check,
     "simulate": bench_commands.simulate,
@@ -92,6 +93,14 @@ def _build(open_window: OpenWindow) -> typer.Typer:
             raise typer.Exit(open_window(settings, None))
         say("There is no display, so the figures are printed here for 10 s.")
         bench_commands.run_headless(settings)
+
+    @app.command("open")
+    def open_file(file: Path, profile: Profile = None, set_: Set = None) -> None:
+        """Open a recording or a data file in the window."""
+        settings = load_settings(profile, set_ or ())
+        if not has_display():
+            raise FileError(f"There is no display to show {file} on. Try `physiobench inspect`.")
+        raise typer.Exit(open_window(settings, file))
 
     for name, command in COMMANDS.items():
         # A sweep's values may be negative, and so look like options.

@@ -10,7 +10,7 @@ import typer
 
 from config import SettingError, Settings, describe, load_settings, value_of, with_values
 from lab.cli.options import Fast, Force, Json, OutCsv, Profile, Seed, Set
-from lab.cli.output import emit, progress_bar, require_free, say, show_table
+from lab.cli.output import emit, emit_summary, progress_bar, require_free, say, show_table
 
 Seconds = Annotated[float, typer.Option(help="How long to run, in bench time.")]
 
@@ -57,8 +57,7 @@ def run_headless(
         bench.start(names)
         monitor.watch(seconds)
     failed = monitor.finish()
-    figures = bench.summary()
-    emit({n: figures[n] | {"simulated": bench.is_simulated(n)} for n in figures}, as_json)
+    emit_summary(bench, as_json)
     if failed:
         raise typer.Exit(1)
 

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable
 from config import Settings
 from lab.bench.bench import Bench, all_simulated, check_experiments
 from lab.cli.output import say
-from lab.experiments import DEFAULT
 
 _LOUD = ("gap", "warning", "error", "alarm")
 
@@ -15,7 +14,7 @@ _LOUD = ("gap", "warning", "error", "alarm")
 def open_bench(
     settings: Settings, experiments: Iterable[str] | None, fast: bool, seed: int
 ) -> tuple[Bench, tuple[str, ...]]:
-    names = check_experiments(experiments or DEFAULT)
+    names = check_experiments(experiments or settings.run.experiments.split())
     if fast and not all_simulated(settings, names):
         say("--fast needs every instrument to be `sim`, so this runs in real time.")
         fast = False

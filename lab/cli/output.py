@@ -6,10 +6,13 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lab.errors import FileError
 from lab.wording import figure_text
+
+if TYPE_CHECKING:
+    from lab.session import Session
 
 
 def say(text: str) -> None:
@@ -19,6 +22,11 @@ def say(text: str) -> None:
 def emit(figures: Mapping[str, Any], as_json: bool) -> None:
     plain = _plain(figures)
     print(json.dumps(plain, allow_nan=False) if as_json else "\n".join(_lines(plain)), flush=True)
+
+
+def emit_summary(session: "Session", as_json: bool) -> None:
+    summary = session.summary()
+    emit({n: summary[n] | {"simulated": session.is_simulated(n)} for n in summary}, as_json)
 
 
 def show_table(rows: Sequence[Mapping[str, Any]]) -> None:

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from config import load_settings
+from config.profiles import read_changes
 from lab.cli.options import Force, Json, Profile, Set
-from lab.cli.output import emit, progress_bar
+from lab.cli.output import emit, emit_summary, progress_bar, say
 
 
 def export(
@@ -38,3 +39,20 @@ def export(
             progress=progress,
         )
     emit({"folder": out, "files": files if as_json else len(files)}, as_json)
+
+
+def replay(
+    recording: Path, profile: Profile = None, set_: Set = None, as_json: Json = False
+) -> None:
+    """Analyse a recording again, with its own settings or with others, and print the figures."""
+    from lab.replay import Replay, can_change
+
+    from_profile = {k: v for k, v in read_changes(profile, ()).items() if can_change(k)}
+    with Replay(recording) as session:
+        session.apply(from_profile | read_changes(None, set_ or ()))
+        session.seek()
+        session.finish()
+    for name in session.running:
+        if failure := session.experiments[name].failure:
+            say(f"Warning ({name}): {failure}")
+    emit_summary(session, as_json)

@@ -103,6 +103,7 @@ class ScopeExperiment(Experiment):
     instruments = ("generator", "scope")
     plays: str
     interfered = False  # whether noise and the neighbour are played for it
+    overrun_s = 0.0  # how much longer than asked the scope takes over a capture
     _stimulus: Stimulus | None = None
 
     @abstractmethod
@@ -124,9 +125,9 @@ class ScopeExperiment(Experiment):
             self._stimulus = block
         if not (isinstance(block, Capture) and self.name in block.experiments and self._stimulus):
             return []
-        length_s = max(len(wave.codes) * wave.dt_s for wave in block.waveforms.values())
-        self.data_s = block.time_s + length_s
-        self.stale_after_s = sum(each.duration_s for each in self.requests(settings)) + 1.3
+        self.data_s = block.end_s
+        cycle_s = sum(each.duration_s for each in self.requests(settings))
+        self.stale_after_s = cycle_s + 2 * self.overrun_s + 1.3
         try:
             return self.analyse(block, self._stimulus, settings)
         except SignalError as error:

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from importlib import metadata
 from pathlib import Path
 
 from config import Settings
 from lab.blocks import Block, Breathing, Capture, Event, Result
 from lab.recording import file, rows
 from lab.tables import replacing
+from lab.version import app_version
 
 _COMMITS_PER_CHECKPOINT = 12
 
@@ -48,7 +48,7 @@ class Writer:
         self, path: Path, first: Change, simulated: Sequence[str], *, overwrite: bool
     ) -> None:
         meta = {
-            "app_version": _app_version(),
+            "app_version": app_version(),
             "platform": platform.system(),
             "started_utc": datetime.now(UTC).isoformat(timespec="milliseconds"),
             "start_s": float(first.time_s),
@@ -174,10 +174,3 @@ def _identity(path: Path) -> tuple[int, int] | None:
     except OSError:
         return None
     return status.st_dev, status.st_ino
-
-
-def _app_version() -> str:
-    try:
-        return metadata.version("physiobench")
-    except metadata.PackageNotFoundError:
-        return "unknown"

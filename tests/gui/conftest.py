@@ -1,3 +1,4 @@
+import platformdirs
 import pytest
 from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import (
@@ -12,7 +13,8 @@ from PyQt6.QtWidgets import (
 
 from config import Settings
 from gui.bench_window import BenchWindow
-from gui.theme import Theme
+from gui.widgets import in_view
+from gui.workspace import Workspace
 from lab.bench.bench import Bench
 
 
@@ -21,6 +23,8 @@ class User:
 
     def __init__(self, qtbot, window):
         self.qtbot, self.window = qtbot, window
+        window.resize(1340, 700)  # the offscreen platform's screen is smaller than any real one
+        qtbot.wait(1)
         self.session = window.context.session
 
     def wait(self, seconds):
@@ -47,7 +51,7 @@ class User:
                 if bar.isVisible() and bar.tabText(index) == title:
                     at = bar.tabRect(index).center()
                     self.qtbot.mouseClick(bar, Qt.MouseButton.LeftButton, pos=at)
-        self.qtbot.wait(1)
+        self.until(lambda: in_view(self.window.docks[name].widget()))
         self.window.refresh()
         return self.window.docks[name].widget()
 
@@ -67,12 +71,13 @@ class User:
 
 
 @pytest.fixture
-def open_window(qtbot):
-    """Opens the window on a simulated bench."""
+def open_window(qtbot, monkeypatch, tmp_path):
+    """Opens the window on a simulated bench, with nothing remembered from other tests."""
+    monkeypatch.setattr(platformdirs, "user_config_path", lambda name: tmp_path / "config")
     windows = []
 
     def open_(settings=None, fast=True):
-        window = BenchWindow(Bench(settings or Settings(), fast=fast), Theme())
+        window = BenchWindow(Bench(settings or Settings(), fast=fast), Workspace())
         windows.append(window)
         window.show()
         qtbot.waitExposed(window)
@@ -81,8 +86,8 @@ def open_window(qtbot):
     yield open_
     for window in windows:
         window.bench.stop_recording()
-        window.close()
-        window.deleteLater()
+        if not window.bench.closing:
+            window.close()
 
 
 @pytest.fixture

@@ -40,8 +40,8 @@ def test_a_file_with_no_flow_unit_asks_for_it(user, tmp_path):
     table = np.column_stack([time_s, flow_l_min])
     np.savetxt(tmp_path / "f.csv", table, delimiter=",", header="time_s,flow", comments="")
     user.window.open_file(tmp_path / "f.csv")
-    user.until(lambda: user.window.opened)
-    panel = user.window.opened[0].panels["Breaths"]
+    user.until(lambda: user.window.workspace.windows[1:])
+    panel = user.window.workspace.windows[1].panels["Breaths"]
     user.click(panel.run_button)
     user.until(lambda: "flow_unit" in panel.questions)
     panel.questions["flow_unit"].setCurrentText("L/min")

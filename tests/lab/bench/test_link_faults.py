@@ -67,3 +67,11 @@ def test_what_a_model_cannot_do_is_said_before_anything_plays(measure, changes, 
     measure("encoding", 1, changes)
     until(bench, lambda: words in bench.experiments["encoding"].problem)
     assert not bench.rack.generator.call(lambda driver: driver.output(1))
+
+
+@pytest.mark.parametrize("model", ["MDO3024", "MSO54"])
+def test_other_families_with_every_fault_give_the_same_figure(measure, model):
+    bench = measure.bench
+    measure("encoding", 0.1, {"sim.scope_model": model, "sim.faults": "all"})
+    until(bench, lambda: model in bench.identities["scope"] and bench.summary()["encoding"]["gain"])
+    assert bench.summary()["encoding"]["error_db"] <= -80

@@ -31,6 +31,10 @@ def test_run_records_and_export_writes_the_same_figures(cli, tmp_path):
     assert ran.json["assist"]["ratio_median"] == pytest.approx(ratio, abs=0.01)
     breaths = np.genfromtxt(tmp_path / "csv/breaths.csv", delimiter=",", names=True)
     assert len(breaths) == ran.json["assist"]["breaths"]
+    assert cli("replay", recording).json == ran.json
+    slower = cli("replay", recording, "--set", "encoding.clock_hz=1e5").json
+    assert -60 < slower["encoding"]["error_db"] < -45
+    assert cli("replay", recording, "--set", "sim.work_w=80").status == 2
     again = cli("run", "--fast", "--record", recording)
     assert (again.status, "--force" in again.err) == (1, True)
 

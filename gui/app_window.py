@@ -1,0 +1,156 @@
+"""What every window has: menus, a banner for trouble, jobs, and ways to open and save things."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PyQt6.QtCore import Qt, QTimer, QUrl
+from PyQt6.QtGui import (
+    QAction,
+    QCloseEvent,
+    QDesktopServices,
+    QDragEnterEvent,
+    QDropEvent,
+    QKeySequence,
+)
+from PyQt6.QtWidgets import QMainWindow, QMenu, QMenuBar, QStatusBar
+
+from gui import preferences
+from gui.context import Context
+from gui.dialogs import ask_open, ask_save
+from gui.events import Banner
+from gui.help import HelpWindow
+from gui.jobs import Jobs
+from gui.pictures import save_picture
+from gui.plots import Plots
+from gui.timeline import Timeline
+from gui.widgets import in_view
+from lab.blocks import Event
+from lab.errors import FileError
+from lab.log import log_path
+from lab.session import Session
+
+if TYPE_CHECKING:
+    from gui.workspace import Workspace
+
+_REFRESH_MS = 100
+
+
+class AppWindow(QMainWindow):
+    """Only timers read the session, so no instrument or file can hold the window up."""
+
+    def __init__(self, session: Session, workspace: "Workspace", menus: tuple[str, ...]) -> None:
+        super().__init__()
+        self.workspace, theme = workspace, workspace.theme
+        self.context = Context(session, theme, Timeline(), Jobs(session.report))
+        self.banner = Banner(theme)
+        self._seen_events = 0
+        self._timers: list[QTimer] = []
+        bar, self.status = QMenuBar(), QStatusBar()
+        self.setMenuBar(bar)
+        self.setStatusBar(self.status)
+        self.status.addPermanentWidget(self.context.jobs)
+        self.menus = {name: QMenu(f"&{name}", self) for name in ("File", *menus, "View", "Help")}
+        for menu in self.menus.values():
+            bar.addMenu(menu)
+        self.add_action("File", "Open…", self._ask_and_open, "Ctrl+O")
+        self.recent = QMenu("Open recent", self)
+        self.recent.aboutToShow.connect(self._list_recent)
+        self.menus["File"].addMenu(self.recent)
+        self.picture_action = self.add_action("File", "Save plots as PNG or SVG…", self._picture)
+        self.theme_action = self.add_action(
+            "View", "Switch light and dark", workspace.switch_theme, "Ctrl+D"
+        )
+        self.help_action = self.add_action("Help", "Figures and keys", self._help, "F1")
+        log: QUrl = QUrl.fromLocalFile(str(log_path()))
+        self.add_action("Help", "Open the log file", lambda: QDesktopServices.openUrl(log))
+        self.setAcceptDrops(True)
+        self.every(_REFRESH_MS, self.refresh)
+        workspace.windows.append(self)
+
+    def add_action(self, menu: str, text: str, act: Callable[[], object], key: str = "") -> QAction:
+        action = QAction(text, self)
+        action.setShortcut(QKeySequence(key))
+        action.setToolTip(f"{text.rstrip('…')} ({key})" if key else text)
+        action.triggered.connect(lambda: act())
+        self.menus[menu].addAction(action)
+        return action
+
+    def every(self, milliseconds: int, act: Callable[[], None]) -> None:
+        timer = QTimer(self)
+        timer.setTimerType(Qt.TimerType.PreciseTimer)
+        timer.timeout.connect(act)
+        timer.start(milliseconds)
+        self._timers.append(timer)
+
+    def fit_screen(self, width: int, height: int) -> None:
+        if screen := self.screen():
+            room = screen.availableSize()
+            width, height = min(width, room.width() - 16), min(height, room.height() - 40)
+        self.resize(width, height)
+
+    def refresh(self) -> None:
+        events, self._seen_events = self.context.session.events_since(self._seen_events)
+        for event in events:
+            self.on_event(event)
+
+    def on_event(self, event: Event) -> None:
+        self.banner.add(event)
+        if event.source == "saved":
+            self.banner.tell(f"✔ Saved: {event.text}")
+
+    def open_file(self, path: Path) -> None:
+        """Show a file in a window of its own. This one carries on."""
+        self.workspace.open(path, self.context)
+
+    def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
+        if event and _dropped(event):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent | None) -> None:
+        for path in _dropped(event) if event else ():
+            self.open_file(path)
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        for timer in self._timers:
+            timer.stop()
+        self.hide()
+        self.context.session.close()
+        self.context.jobs.cancel_all()
+        if self in self.workspace.windows:
+            self.workspace.windows.remove(self)
+            self.deleteLater()
+        super().closeEvent(event)
+
+    def _ask_and_open(self) -> None:
+        if path := ask_open(self, "Open a recording or a data file"):
+            self.open_file(path)
+
+    def _list_recent(self) -> None:
+        self.recent.clear()
+        for name in preferences.recent_files():
+            self.recent.addAction(name.replace("&", "&&"), partial(self.open_file, Path(name)))
+        if self.recent.isEmpty() and (nothing := self.recent.addAction("Nothing yet")):
+            nothing.setEnabled(False)
+
+    def _picture(self) -> None:
+        shown = [each for each in self.findChildren(Plots) if in_view(each)]
+        session = self.context.session
+        if not shown:
+            session.report("warning", "picture", "No plot is in view. Choose a view that has one.")
+        elif path := ask_save(self, "Save the plots", "plots.png", "PNG (*.png);;SVG (*.svg)"):
+            try:
+                save_picture(shown, path, "SIMULATED" if session.simulated else "")
+                session.report("info", "saved", str(path))
+            except FileError as error:
+                session.report("error", "picture", str(error))
+
+    def _help(self) -> None:
+        actions = [each for menu in self.menus.values() for each in menu.actions()]
+        HelpWindow(self, {it.shortcut().toString(): it.text() for it in actions}).show()
+
+
+def _dropped(event: QDropEvent) -> list[Path]:
+    data = event.mimeData()
+    return [Path(url.toLocalFile()) for url in data.urls() if url.isLocalFile()] if data else []

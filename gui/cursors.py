@@ -1,0 +1,37 @@
+"""Two cursors on a plot of bench time, with the value under each."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from gui.timeline import Timeline
+
+if TYPE_CHECKING:
+    from gui.plots import Plot
+
+
+class Cursors:
+    """Every plot's pair shows the timeline's, so that dragging one moves them all."""
+
+    def __init__(self, plot: "Plot", timeline: Timeline, value_at: Callable[[float], float]):
+        self._timeline, self._value_at = timeline, value_at
+        self.lines = [plot.line("red", " ", vertical=True, at=at) for at in (0.78, 0.55)]
+        for line in self.lines:
+            line.setMovable(True)
+            line.hide()
+            line.sigDragged.connect(self._dragged)
+
+    def refresh(self) -> None:
+        times_s = self._timeline.cursors_s
+        for index, line in enumerate(self.lines):
+            line.setVisible(times_s is not None)
+            if times_s is not None:
+                line.setValue(times_s[index])
+                value = self._value_at(times_s[index])
+                text = f"{'AB'[index]}: {'–' if math.isnan(value) else f'{value:.4g}'}"
+                if text != line.label.format:
+                    line.label.setFormat(text)
+
+    def _dragged(self, _: Any) -> None:
+        first, second = (float(line.value()) for line in self.lines)
+        self._timeline.cursors_s = first, second

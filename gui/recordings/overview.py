@@ -1,0 +1,88 @@
+"""The whole of a recording at a glance, with its notes and alarms."""
+
+from dataclasses import dataclass
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PyQt6.QtWidgets import QWidget
+
+from gui.context import Context
+from gui.long_trace import Trace, show_trace
+from gui.plots import Plots
+from gui.theme import TRACES
+from gui.widgets import Text, column
+from lab.blocks import Event
+from lab.recording import Recording
+
+_SAMPLES = {"flow_l_s": "Flow (L/s)", "pressure_cmh2o": "Pm (cmH2O)"}
+_RESULTS = {
+    "breaths": ("ratio_median", "Ratio"),
+    "encoding": ("error_db", "E (dB)"),
+    "quantization": ("rms_pct_fs", "RMS (% FS)"),
+    "companding": ("rms_pct_fs", "Scope (% FS)"),
+    "averaging": ("loss_db", "Loss (dB)"),
+}
+_MARKED = {"note": "purple", "alarm": "red", "error": "red", "gap": "muted"}
+_MOST_MARKS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    path: Path
+    traces: list[Trace]
+    events: list[Event]
+    span_s: tuple[float, float]
+
+
+def load_overview(path: Path) -> Overview:
+    """The slow part of opening a recording, for a job's thread."""
+    with Recording(path) as recording:
+        recording.pin()
+        samples = recording.ventilator()
+        series = [(label, samples["time_s"], samples[name]) for name, label in _SAMPLES.items()]
+        for table in (name for name in _RESULTS if name in recording.tables()):
+            (name, label), results = _RESULTS[table], recording.results(table)
+            series.append((label, results["time_s"], results[name]))
+        traces = [Trace.of(*each) for each in series if np.isfinite(each[2]).any()]
+        return Overview(path, traces, recording.events(), (recording.start_s, recording.end_s))
+
+
+class OverviewPanel(QWidget):
+    """Shows the figures as they were recorded, on a time axis of its own."""
+
+    def __init__(self, context: Context, overview: Overview) -> None:
+        super().__init__()
+        self._context = context
+        self.plots = Plots(context.theme, context.timeline)
+        self._playheads: list[Any] = []
+        start_s, end_s = overview.span_s
+        for index, (trace, colour) in enumerate(zip(overview.traces, cycle(TRACES))):
+            plot = self.plots.add(index, "Bench time (s)", trace.label)
+            plot.showAxis("bottom", trace is overview.traces[-1])
+            plot.setYRange(*trace.extent)
+            show_trace(plot, trace, colour)
+            plot.setXRange(start_s, end_s, padding=0.01)
+            if index:
+                plot.setXLink(self.plots.plots[0])
+            self.plots.add_cursors(plot, trace.at)
+            self._playheads.append(plot.line("text", vertical=True))
+        marked = [event for event in overview.events if event.kind in _MARKED]
+        marked.sort(key=lambda event: event.kind != "note")
+        for index, event in enumerate(marked[:_MOST_MARKS] if overview.traces else ()):
+            text = event.text[:30].replace("{", "{{").replace("}", "}}")
+            label = text if event.kind == "note" else event.kind
+            height = (0.75, 0.45, 0.15)[index % 3]
+            self.plots.plots[0].line(_MARKED[event.kind], label, True, height).setValue(
+                event.time_s
+            )
+        hint = "As recorded. Drag to pan, and use the wheel to zoom; the views show the replay."
+        if not overview.traces:
+            hint = "This recording holds no ventilator samples or figures."
+        self.setLayout(column(Text(context.theme, hint, "muted"), self.plots, margin=4))
+
+    def refresh(self) -> None:
+        self.plots.scroll_to_timeline()
+        for line in self._playheads:
+            line.setValue(self._context.session.now())

@@ -1,0 +1,100 @@
+"""Browses a recording, replays it at any speed, and analyses it again."""
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QDoubleSpinBox, QSlider
+
+from gui.recordings.overview import Overview, OverviewPanel
+from gui.session_window import SessionWindow
+from gui.table import Table
+from gui.widgets import Text, in_view
+from gui.workspace import Workspace
+from lab.replay import Replay
+from lab.wording import figure_text
+
+_LEAD_S = 60.0  # how much is analysed ahead of a place that is sought
+_STEPS = 10_000
+
+
+class RecordingWindow(SessionWindow):
+    kind = "recording"
+
+    def __init__(self, overview: Overview, workspace: Workspace) -> None:
+        self.replay = replay = Replay(overview.path)
+        super().__init__(replay, workspace, ("Replay",))
+        self.recorded = overview.path
+        self.setWindowTitle(f"{overview.path.name} – physiobench")
+        events, self._seen_events = replay.events_since(0)  # the past gets no banner
+        for event in sorted(events, key=lambda event: event.time_s):
+            self.events.add(event)
+        self.overview, self.figures = OverviewPanel(self.context, overview), Table()
+        self.add_dock("overview", "Whole recording", self.overview)
+        self.add_views()
+        self.add_dock("figures", "Summary", self.figures)
+        for view in self.views.values():
+            view.run_box.hide()
+        self.play_action = self.add_action("Replay", "Play", self._play_or_hold, "F5")
+        self.all_action = self.add_action("Replay", "Analyse all", replay.seek, "F6")
+        restore = self.add_action("Replay", "Recorded settings", replay.forget_changes)
+        self.speed = QDoubleSpinBox()
+        self.speed.setRange(0.01, 10_000)
+        self.speed.setValue(1)
+        self.speed.setSuffix(" ×")
+        self.speed.setToolTip("The speed of the replay")
+        self.speed.valueChanged.connect(lambda speed: setattr(replay, "speed", speed))
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider.setRange(0, _STEPS)
+        self.slider.setPageStep(_STEPS // 20)
+        self.slider.setMinimumWidth(200)
+        self.slider.setTracking(False)
+        self.slider.valueChanged.connect(self._slid)
+        self.place = Text(workspace.theme)
+        self.status.addWidget(self.place)
+        replay.seek(replay.end_s, replay.end_s - _LEAD_S)
+        self.finish(
+            [
+                *(self.play_action, self.speed, self.slider, self.all_action, restore),
+                *(self.cursor_action, self.export_action),
+            ]
+        )
+
+    def refresh(self) -> None:
+        super().refresh()
+        replay = self.replay
+        self.play_action.setText("■ Hold" if replay.playing else "▶ Play")
+        if not self.slider.isSliderDown() and not replay.busy:
+            share = (replay.now() - replay.start_s) / max(replay.end_s - replay.start_s, 1e-9)
+            self.slider.blockSignals(True)
+            self.slider.setValue(round(_STEPS * share))
+            self.slider.blockSignals(False)
+        self.place.put(
+            f"{'Analysing' if replay.busy else 'At'} {replay.now():.1f} s of {replay.start_s:.1f} "
+            f"to {replay.end_s:.1f} s. The summary starts at {replay.summary_from_s:.1f} s."
+        )
+        if in_view(self.figures):
+            self.figures.put(
+                [
+                    {"Experiment": name, "Figure": key, "Value": figure_text(value)}
+                    for name, figures in replay.summary().items()
+                    for key, value in figures.items()
+                ]
+            )
+
+    def shown_span_s(self) -> tuple[float, float]:
+        plots = self.overview.plots
+        if plots.plots and in_view(plots):
+            start_s, end_s = plots.plots[0].viewRange()[0]
+            return start_s, end_s
+        return super().shown_span_s()
+
+    def _play_or_hold(self) -> None:
+        replay = self.replay
+        if not replay.playing and replay.now() >= replay.end_s:
+            replay.seek(replay.start_s)
+        replay.playing = not replay.playing
+        self.context.timeline.set_paused(False)
+
+    def _slid(self, step: int) -> None:
+        replay = self.replay
+        to_s = replay.start_s + (replay.end_s - replay.start_s) * step / _STEPS
+        replay.seek(to_s, to_s - _LEAD_S)
+        self.context.timeline.set_paused(False)
