@@ -1,6 +1,9 @@
 # Sourced by run and test. Sets $root, and defines set_up.
 root=$(CDPATH='' cd -- "$(dirname -- "$0")/.." && pwd)
 
+# Without cached bytecode, every start compiles scipy again.
+unset PYTHONDONTWRITEBYTECODE
+
 set_up() {
   for python in python3 python3.14 python3.13 python3.12 python3.11 python; do
     if "$python" -I -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then

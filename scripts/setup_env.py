@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import venv
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -51,7 +52,7 @@ def install_packages(dev: bool) -> None:
     done = stamp.read_text() if stamp.is_file() and PYTHON.exists() else ""
     if done == f"{digest} dev" or (done == digest and not dev):
         return
-    say("Setting up .venv. This happens once, and takes a minute or two.")
+    say("Setting up .venv. This happens once, and takes about a minute.")
     if not PYTHON.exists() or not (PYTHON.parent / "pip").exists():
         try:
             venv.create(VENV, with_pip=True, clear=True)
@@ -60,8 +61,11 @@ def install_packages(dev: bool) -> None:
                 "Python can't make a .venv. On Debian and Ubuntu: apt-get install python3-venv"
             )
     target = f"{ROOT}[dev]" if dev else str(ROOT)
-    options = ("--quiet", "--disable-pip-version-check", "--no-compile")
-    if not succeeds(PYTHON, "-m", "pip", "install", *options, "--editable", target):
+    pip = PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"
+    uv = PYTHON, "-m", "uv", "pip", "install", "--quiet", "--python", PYTHON
+    # uv is several times faster, but only pip knows of a site's own index or proxy.
+    quickly = succeeds(*pip, "uv") and succeeds(*uv, "--editable", target)
+    if not quickly and not succeeds(*pip, "--editable", target):
         sys.exit("pip could not install the packages. Check the network, and run this again.")
     stamp.write_text(f"{digest} dev" if dev else digest)
 
@@ -94,5 +98,7 @@ def install_libraries() -> None:
 
 
 if __name__ == "__main__":
-    install_packages(dev="--dev" in sys.argv)
-    install_libraries()
+    with ThreadPoolExecutor() as beside:
+        libraries = beside.submit(install_libraries)
+        install_packages(dev="--dev" in sys.argv)
+        libraries.result()

@@ -1,0 +1,85 @@
+"""The simulated subject, instruments, circuit and link."""
+
+from typing import ClassVar, Literal
+
+from pydantic import field_validator
+
+from config.notations import parse_faults
+from config.sections.base import Section, setting
+
+
+class SimSettings(Section):
+    # The other settings here describe the link.
+    SUBJECT: ClassVar[tuple[str, ...]] = (
+        *("work_w", "lungs", "resistance", "compliance_l_cmh2o", "tubing_m"),
+        *("breath_held", "panel_resistance"),
+    )
+
+    work_w: float = setting(20.0, "Work load (W)", "The simulated subject's load", ge=0, le=150)
+    lungs: Literal["normal", "obstructive", "restrictive"] = setting(
+        "normal", "Lungs", "A preset of resistance and compliance"
+    )
+    resistance: float | None = setting(
+        None, "Resistance (cmH2O/(L/s))", "The subject's airways", unset="preset", ge=0.5, le=50
+    )
+    compliance_l_cmh2o: float | None = setting(
+        None, "Compliance (L/cmH2O)", "Lungs and chest together", unset="preset", ge=0.01, le=0.5
+    )
+    tubing_m: float = setting(0.5, "Tubing (m)", "From the valve to the mouth", ge=0, le=5)
+    breath_held: bool = setting(False, "Hold the breath", "The subject makes no effort")
+    panel_resistance: float = setting(
+        1.5,
+        "Front panel (cmH2O/(L/s))",
+        "The assistance set on a simulated ventilator that can only be monitored",
+        ge=0,
+        le=6,
+    )
+    generator_model: Literal["AFG3252", "AFG3021B", "AFG31252"] = setting(
+        "AFG3252", "Simulated generator", "The model that the simulator is"
+    )
+    scope_model: Literal["DPO7104", "DPO5104", "MDO3024", "DPO2024B", "MSO54", "TDS2024B"] = (
+        setting("DPO7104", "Simulated scope", "The model that the simulator is")
+    )
+    faults: str = setting(
+        "none", "Simulated faults", "Field faults to switch on: `none`, `all`, or numbers 1 to 14"
+    )
+    noise_db: float | None = setting(
+        None,
+        "Noise (dB)",
+        "Broadband noise from generator output 2, against the modulator's power at the receiver",
+        unset="off",
+        ge=-20,
+        le=16,
+    )
+    crosstalk_hz: float | None = setting(
+        None,
+        "Neighbour's carrier (Hz)",
+        "An idle sensor from generator output 2, as strong as ours at the receiver",
+        unset="off",
+        ge=2e4,
+        le=5e6,
+    )
+    noise_bandwidth_hz: float = setting(
+        240e6, "Noise bandwidth (Hz)", "Of the simulated generator's noise", ge=1e6, le=1e9
+    )
+    contact: Literal["tight", "loose", "open"] = setting(
+        "tight", "Skin contact", "`loose` weakens the signal and makes it vary; `open` cuts it"
+    )
+    sensors: int = setting(
+        1, "Sensors", "How many share the skin. Only the first has an input", ge=1, le=3
+    )
+    selected_sensor: int = setting(
+        1, "Selected sensor", "The one whose carrier the receiver is tuned to", ge=1, le=3
+    )
+    tolerance_pct: float = setting(
+        0.0, "Part tolerance (%)", "How far b, δ and κ may be from their settings", ge=0, le=20
+    )
+    offset_v: float = setting(0.0, "Input offset (V)", "Added to the encoder's input", ge=-1, le=1)
+    gain_error_pct: float = setting(0.0, "Gain error (%)", "Of the encoder's input", ge=-50, le=50)
+    delay_s: float = setting(0.0, "Delay (s)", "Of the encoder's Schmitt trigger", ge=0, le=5e-5)
+
+    @field_validator("faults")
+    @classmethod
+    def _faults(cls, text: str) -> str:
+        parse_faults(text)
+        return text
