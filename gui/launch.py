@@ -58,6 +58,7 @@ def launch(settings: Settings, path: Path | None) -> int:
         for number in signal.valid_signals():
             if signal.getsignal(number) is signal.default_int_handler:
                 signal.signal(number, lambda *_: app.exit(1))
+        logging.getLogger("physiobench.events").info("The window is open.")
         return app.exec()
 
 

@@ -11,15 +11,8 @@ from pathlib import Path
 import typer
 
 from config import SettingError, Settings, load_settings
-from lab.cli import (
-    average_command,
-    bench_commands,
-    file_commands,
-    inspect_command,
-    protocol_command,
-    quantize_command,
-    recording_commands,
-)
+from lab.cli import bench_commands, protocol_command, recording_commands
+from lab.cli.files import average, breaths, convert, decode, inspect, quantize
 from lab.cli.options import Profile, Set
 from lab.cli.output import say
 from lab.errors import EXPECTED, FileError
@@ -31,12 +24,12 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "run": bench_commands.run,
     "sweep": bench_commands.sweep,
     "protocol": protocol_command.protocol,
-    "inspect": inspect_command.inspect,
-    "convert": inspect_command.convert,
-    "decode": file_commands.decode,
-    "breaths": file_commands.breaths,
-    "quantize": quantize_command.quantize,
-    "average": average_command.average,
+    "inspect": inspect.inspect,
+    "convert": convert.convert,
+    "decode": decode.decode,
+    "breaths": breaths.breaths,
+    "quantize": quantize.quantize,
+    "average": average.average,
     "replay": recording_commands.replay,
     "export": recording_commands.export,
     "check": bench_commands.check,

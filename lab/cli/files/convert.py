@@ -1,4 +1,4 @@
-"""The commands that tell what a file holds, and write it in another format."""
+"""The command that writes a data file in another format."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from config import SettingError
-from lab.cli.file_commands import ChannelName, _finish, _settings
+from lab.cli.files.shared import ChannelName, finish, settings_from
 from lab.cli.options import Force, Json, Profile, Set
-from lab.cli.output import require_free, say, show_table
+from lab.cli.output import require_free, say
 from lab.errors import FileError
 
 
@@ -20,21 +20,6 @@ class Format(StrEnum):
 
 
 _BY_SUFFIX = {".tfw": Format.tfw, ".csv": Format.csv}
-
-
-def inspect(file: Path, profile: Profile = None, set_: Set = None, as_json: Json = False) -> None:
-    """Tell what a data file or a recording holds."""
-    from lab.inspection import inspect_file
-
-    figures = inspect_file(file, _settings(profile, set_, {}).signal.rate_hz)
-    warnings = figures.pop("warnings")
-    rows = [] if as_json else figures.pop("channels")
-    _finish(
-        figures if as_json else {k: v for k, v in figures.items() if v != {}}, warnings, as_json
-    )
-    if rows:
-        print()
-        show_table(rows)
 
 
 def convert(
@@ -56,7 +41,7 @@ def convert(
     from lab.conversion import to_generator_file, to_table
     from lab.readers import read_file
 
-    signal = _settings(profile, set_, {"signal.channel": channel}).signal
+    signal = settings_from(profile, set_, {"signal.channel": channel}).signal
     to = to or _BY_SUFFIX.get(out.suffix.lower())
     if to is None:
         raise SettingError(f"{out.name} ends in neither .tfw nor .csv. Name its format with --to.")
@@ -67,7 +52,7 @@ def convert(
     figures: dict[str, Any] = {"out": out, "format": to.value}
     warnings = list(data.warnings)
     if to is Format.csv:
-        _finish(figures | to_table(data, out, signal), warnings, as_json)
+        finish(figures | to_table(data, out, signal), warnings, as_json)
         return
     chosen = data.channel(signal.channel)
     played = to_generator_file(chosen, out, "tfw" if to is Format.tfw else "arbexpress", signal)
@@ -75,7 +60,7 @@ def convert(
     figures |= {"low": played.low, "high": played.high, "unit": chosen.unit or None}
     if to is Format.arbexpress and max(-played.low, played.high) > 1:
         warnings.append("The values go beyond -1 to 1, an AWG's range. Scale them in ArbExpress.")
-    _finish(figures, warnings, as_json)
+    finish(figures, warnings, as_json)
     if to is Format.tfw:
         period = f"the period to {played.period_s:.9g} s, " if played.period_s else ""
         low, high = (f"{level:.6g} {chosen.unit}".strip() for level in (played.low, played.high))

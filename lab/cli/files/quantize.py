@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from config import SettingError
-from lab.cli.file_commands import ChannelName, _finish, _settings, _write
+from lab.cli.files.shared import ChannelName, finish, settings_from, write_result
 from lab.cli.options import Force, Json, OutCsv, Profile, Set
 from lab.cli.output import require_free, show_table
 
@@ -37,7 +37,7 @@ def quantize(
     from lab.readers import read_file
     from lab.readers.units import factor
 
-    settings = _settings(profile, set_, {"signal.channel": channel})
+    settings = settings_from(profile, set_, {"signal.channel": channel})
     chosen = settings.quantization
     if chosen.bits > most_bits(chosen.law):
         raise SettingError(
@@ -75,8 +75,8 @@ def quantize(
     table = quantizing.error_table(
         samples, found.quantizer, samples.t0_s, samples.dt_s, source.unit
     )
-    _write(out, table, file, settings)
-    _finish(figures, [*data.warnings, *_warnings(found.figures)], as_json)
+    write_result(out, table, file, settings)
+    finish(figures, [*data.warnings, *_warnings(found.figures)], as_json)
     if rows:
         print()
         show_table(rows)

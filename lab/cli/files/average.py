@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from lab.cli.file_commands import ChannelName, _finish, _settings, _write
+from lab.cli.files.shared import ChannelName, finish, settings_from, write_result
 from lab.cli.options import Force, Json, OutCsv, Profile, Seed, Set
 from lab.cli.output import require_free
 
@@ -38,7 +38,7 @@ def average(
     from lab.averaging import average_file
     from lab.readers import read_file
 
-    settings = _settings(profile, set_, {"signal.channel": channel})
+    settings = settings_from(profile, set_, {"signal.channel": channel})
     require_free(out, force)
     found = average_file(
         read_file(file, rate_hz=settings.signal.rate_hz),
@@ -48,5 +48,5 @@ def average(
         beats=beats,
         seed=seed,
     )
-    _write(out, found.columns, file, settings)
-    _finish(found.figures, found.warnings, as_json)
+    write_result(out, found.columns, file, settings)
+    finish(found.figures, found.warnings, as_json)

@@ -1,0 +1,1 @@
+"""The commands that read data files, one to a module."""

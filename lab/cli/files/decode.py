@@ -1,0 +1,46 @@
+"""The command that time-decodes a file."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lab.cli.files.shared import ChannelName, finish, settings_from, write_result
+from lab.cli.options import Force, Json, OutCsv, Profile, Set
+from lab.cli.output import require_free
+
+
+class Kind(StrEnum):
+    times = "times"
+    square = "square"
+    pulses = "pulses"
+
+
+def decode(
+    file: Path,
+    kind: Annotated[
+        Kind, typer.Option(help="Transition times, a capture of z, or a capture of d.")
+    ],
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="fast, block, stitching or stitching-insensitive."),
+    ] = None,
+    reference: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The input, to measure the error against.")
+    ] = None,
+    channel: ChannelName = None,
+    out: OutCsv = None,
+    force: Force = False,
+    profile: Profile = None,
+    set_: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Time-decode transition times, or a captured encoder or demodulator output."""
+    from lab.decoding import decode_file
+
+    settings = settings_from(profile, set_, {"encoding.method": method, "signal.channel": channel})
+    require_free(out, force)
+    decoded = decode_file(file, kind, settings, reference)
+    write_result(out, {"time_s": decoded.time_s, "signal_v": decoded.signal_v}, file, settings)
+    finish(decoded.figures, decoded.warnings, as_json)
