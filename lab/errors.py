@@ -4,6 +4,8 @@ from config import SettingError
 from drivers.errors import InstrumentError
 from dsp.base import SignalError
 
+__all__ = ["FileError", "InstrumentError", "SettingError", "SignalError"]
+
 
 class FileError(Exception):
     """A file can't be read or written. The message names the file and the cause."""

@@ -1,4 +1,4 @@
-# Sourced by run and test. Sets $root, and defines set_up.
+# Sourced by the other scripts. Sets $root, and defines set_up.
 root=$(CDPATH='' cd -- "$(dirname -- "$0")/.." && pwd)
 
 # Without cached bytecode, every start compiles scipy again.

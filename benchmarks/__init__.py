@@ -1,0 +1,1 @@
+"""Speed, always beside a baseline from the same run. `scripts/benchmark` runs them."""

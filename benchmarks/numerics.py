@@ -1,0 +1,33 @@
+"""The decoder and the breath analysis."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import butter, sosfiltfilt
+
+from benchmarks import inputs
+from benchmarks.decoder_baseline import stitch_plainly
+from benchmarks.timing import Line, race
+from dsp.breathing import analyse_breaths
+from dsp.time_encoding import decode
+
+
+def decoder(folder: Path) -> Iterator[Line]:
+    signal, times_s = inputs.full_band(60)
+    decoded = decode(times_s, 0.6, 300)
+    error_db = 10 * np.log10(np.mean((decoded.signal_v - signal.at(decoded.time_s)) ** 2))
+    times = race(
+        lambda: decode(times_s, 0.6, 300), lambda: stitch_plainly(times_s, 0.6, 0.17, 1e-3, 300)
+    )
+    yield Line("Decode 60 s", *times, 1 / 20, note=f"at {error_db:.0f} dB")
+
+
+def breaths(folder: Path) -> Iterator[Line]:
+    flow, pressure = np.ascontiguousarray(inputs.breathing(round(8 * 3600 * inputs.RATE_HZ))[:2])
+    low_pass = butter(4, 10, fs=inputs.RATE_HZ, output="sos")
+    times = race(
+        lambda: analyse_breaths(flow, inputs.RATE_HZ, pressure_cmh2o=pressure, resistance=1.5),
+        lambda: (sosfiltfilt(low_pass, flow), sosfiltfilt(low_pass, pressure)),
+    )
+    yield Line("Breaths in 8 hours", *times, 5)
