@@ -4,7 +4,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.signal import firwin, kaiser_beta, upfirdn
 
 from dsp.base import Floats, SignalError
 
@@ -21,6 +20,8 @@ def kaiser_span(width: float, attenuation_db: float) -> float:
 @lru_cache(maxsize=16)
 def kaiser_low_pass(edge: float, width: float, attenuation_db: float) -> Floats:
     """An odd number of taps that pass up to `edge` and stop from `edge + width` cycles a sample."""
+    from scipy.signal import firwin, kaiser_beta  # slow to import, and the window opens without it
+
     # The estimate runs a little short above 100 dB.
     count = math.ceil(1.08 * kaiser_span(width, attenuation_db)) + 2 | 1
     taps: Floats = firwin(
@@ -67,5 +68,7 @@ def band_limit(
 
 def _thin(volts: Floats, taps: Floats, factor: int) -> tuple[Floats, int]:
     """Every `factor`th settled output, and the input sample on which the first is centred."""
+    from scipy.signal import upfirdn
+
     first, last = -(-(len(taps) - 1) // factor), (len(volts) - 1) // factor
     return upfirdn(taps, volts, down=factor)[first : last + 1], first * factor - len(taps) // 2

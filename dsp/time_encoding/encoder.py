@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from dsp.base import Floats, SignalError
 from dsp.time_encoding.checks import require_finite, require_positive
@@ -84,6 +83,8 @@ class _Chain:
             times_s[settled + 1 :] = times_s[settled] + np.cumsum(intervals_s)
         if settled:
             return times_s[1 : settled + 1]
+        from scipy.optimize import brentq  # slow to import, and seldom needed
+
         root_s = brentq(
             lambda t_s: self._residual(np.array([start_s, t_s]), signs[:1])[0],
             start_s + 0.99 * self.shortest_s,
