@@ -14,11 +14,11 @@ from PyQt6.QtGui import (
     QDropEvent,
     QKeySequence,
 )
-from PyQt6.QtWidgets import QMainWindow, QMenu, QMenuBar, QStatusBar
+from PyQt6.QtWidgets import QMainWindow, QMenu, QMenuBar, QStatusBar, QWidget
 
 from gui import preferences
 from gui.context import Context
-from gui.dialogs import ask_open, ask_save
+from gui.dialogs import ask_open, ask_save, open_question
 from gui.events import Banner
 from gui.help import HelpWindow
 from gui.jobs import Jobs
@@ -115,6 +115,8 @@ class AppWindow(QMainWindow):
     def closeEvent(self, event: QCloseEvent | None) -> None:
         for timer in self._timers:
             timer.stop()
+        if (question := open_question()) and self in _owners(question):
+            question.reject()
         self.hide()
         self.context.session.close()
         self.context.jobs.cancel_all()
@@ -149,6 +151,11 @@ class AppWindow(QMainWindow):
     def _help(self) -> None:
         actions = [each for menu in self.menus.values() for each in menu.actions()]
         HelpWindow(self, {it.shortcut().toString(): it.text() for it in actions}).show()
+
+
+def _owners(widget: QWidget) -> list[QWidget]:
+    parent = widget.parentWidget()
+    return [parent, *_owners(parent)] if parent else []
 
 
 def _dropped(event: QDropEvent) -> list[Path]:

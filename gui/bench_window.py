@@ -5,9 +5,9 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtGui import QAction, QCloseEvent
-from PyQt6.QtWidgets import QMenu
+from PyQt6.QtWidgets import QApplication, QMenu
 
 from gui import preferences
 from gui.connections import Connections
@@ -17,10 +17,12 @@ from gui.instruments.traffic import TrafficLog
 from gui.notes import NoteLine
 from gui.profiles import Profiles
 from gui.session_window import SessionWindow
+from gui.slots import SlotQuestion
 from gui.theme import STATES
-from gui.widgets import Text, button
+from gui.widgets import Text, button, in_view
 from gui.workspace import Workspace
 from lab.bench.bench import Bench, rivals
+from lab.blocks import Event
 
 
 class BenchWindow(SessionWindow):
@@ -34,14 +36,17 @@ class BenchWindow(SessionWindow):
         self.add_dock("instruments", "Generator and scope", InstrumentPanel(self.context, bench))
         self.add_dock("traffic", "Traffic", TrafficLog(self.context, bench))
         for name, view in self.views.items():
+            view.start_button.clicked.connect(view.run_box.click)
             view.run_box.clicked.connect(partial(self.set_running, name))
         self.profiles = Profiles(self, self.menus["Profiles"], bench)
         self.note = NoteLine(bench)
         self.run_action = self.add_action("Bench", "Stop", self._run_or_stop, "F5")
         self.record_action = self.add_action("Bench", "Record…", self._record_or_stop, "Ctrl+R")
         self.add_action("Bench", "Add a note", self.note.begin, "N")
-        a0 = self.add_action("Bench", "Return to A0", bench.end_assistance, "F12")
-        a0.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
+        self._a0 = self.add_action("Bench", "Return to A0", bench.end_assistance, "F12")
+        self._a0.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
+        self.slots = SlotQuestion(self, self.context)
+        self._may_close = False
         self.add_action("Bench", "Restart the summaries", bench.restart_summary)
         connections = self.add_action("Bench", "Connections…", self.edit_connections, "Ctrl+K")
         self.cables = self._cable_menu()
@@ -52,7 +57,9 @@ class BenchWindow(SessionWindow):
         )
         self.instruments = {name: Text(workspace.theme) for name in bench.rack.stations}
         self.saved = Text(workspace.theme)
-        for label in (*self.instruments.values(), self.saved):
+        self.source = Text(workspace.theme, colour="orange")
+        self.source.setToolTip("Choose another under Signal, in the Time encoding view")
+        for label in (*self.instruments.values(), self.source, self.saved):
             label.setContentsMargins(4, 0, 10, 0)
             self.status.addWidget(label)
         if "ventilator" not in bench.simulated:
@@ -98,6 +105,11 @@ class BenchWindow(SessionWindow):
             self.cables[name].setEnabled(name in self.bench.simulated)
             self.instruments[name].put(f"{sign} {name.capitalize()}: {status.state}", colour)
             self.instruments[name].setToolTip(f"<p>{html.escape(status.detail or name)}</p>")
+        if modal := QApplication.activeModalWidget():  # one of Qt's own, such as "File not found"
+            modal.addAction(self._a0)
+        source = self.bench.settings.signal.source
+        self.source.put(f"Signal: {Path(source).name[-24:]}")
+        self.source.setVisible(source != "bundled")
         self.a0_button.setEnabled(self.bench.settings.commandable)
         self.run_action.setText("■ Stop" if self.bench.running else "▶ Run")
         recorder = self.bench.recorder
@@ -113,16 +125,33 @@ class BenchWindow(SessionWindow):
             "red",
         )
 
+    def on_event(self, event: Event) -> None:
+        super().on_event(event)
+        self.slots.on_event(event)
+        if (event.kind, event.source) == ("info", "profile"):
+            self.banner.tell(f"✔ {event.text}")
+            running = self.bench.running
+            if running and not any(in_view(self.views[name]) for name in running):
+                self.docks[running[0]].show()
+                self.docks[running[0]].raise_()
+
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        question = "A recording is running. Closing ends it; all of it so far is kept."
-        if event and self.bench.recorder and not confirm(self, question, "End it and close"):
+        if event and self.bench.recorder and not self._may_close:
             event.ignore()
+            # Afterwards: while this handler waits, Qt would grant a second request to close.
+            QTimer.singleShot(0, self._ask_to_close)
             return
         self.note.save()
         self.workspace.bench = None
         super().closeEvent(event)
         for window in list(self.workspace.windows):
             window.close()
+
+    def _ask_to_close(self) -> None:
+        question = "A recording is running. Closing ends it; all of it so far is kept."
+        if not self.bench.closing and confirm(self, question, "End it and close"):
+            self._may_close = True
+            self.close()
 
     def _cable_menu(self) -> dict[str, QAction]:
         """Lets a user of the simulated bench see what a pulled cable does."""

@@ -15,9 +15,10 @@ class Cursors:
 
     def __init__(self, plot: "Plot", timeline: Timeline, value_at: Callable[[float], float]):
         self._timeline, self._value_at = timeline, value_at
-        self.lines = [plot.line("red", " ", vertical=True, at=at) for at in (0.78, 0.55)]
+        self.lines = [plot.line("red", " ", vertical=True, at=1.0) for _ in "AB"]
         for line in self.lines:
             line.setMovable(True)
+            line.setZValue(10)
             line.hide()
             line.sigDragged.connect(self._dragged)
 

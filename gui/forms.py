@@ -1,6 +1,7 @@
 """Settings forms, built from the one settings model."""
 
 from collections.abc import Iterable
+from functools import partial
 
 from PyQt6.QtCore import QEvent, QObject, Qt
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QSpinBox, QWidget
@@ -75,6 +76,7 @@ class SettingsForm(QWidget):
             spin.setRange(0, 999_999)  # the model refuses by name; a tight range would just clip
             spin.setKeyboardTracking(False)
             spin.valueChanged.connect(change)
+            spin.editingFinished.connect(partial(_release_keys, spin))
             return spin
         line = QLineEdit()
         line.setPlaceholderText(setting.unset)
@@ -85,6 +87,7 @@ class SettingsForm(QWidget):
                 change(line.text())
 
         line.editingFinished.connect(typed)
+        line.editingFinished.connect(partial(_release_keys, line))
         return line
 
     def _change(self, key: str, value: object) -> None:
@@ -96,6 +99,12 @@ class SettingsForm(QWidget):
         self.refusal.setVisible(bool(self.refusal.text()))
         self._shown = None
         self.refresh()
+
+
+def _release_keys(editor: QWidget) -> None:
+    """After Enter, N and the other one-key commands must not be typed into the setting."""
+    if editor.hasFocus():
+        editor.clearFocus()
 
 
 def _show(editor: QWidget, value: object, setting: Setting) -> None:

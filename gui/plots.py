@@ -12,23 +12,26 @@ from PyQt6.QtGui import QHelpEvent
 from PyQt6.QtWidgets import QToolTip
 
 from dsp.envelope import envelope
+from gui.axis import Axis
 from gui.cursors import Cursors
 from gui.theme import Theme
 from gui.timeline import Timeline
 
 _AXIS_WIDTH = 62
 _MOST_BINS = 1200
+_SIDES = "bottom", "left"
+SOLID, DASHED = Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine
+STROKES = (SOLID, DASHED, Qt.PenStyle.DotLine, Qt.PenStyle.DashDotLine, Qt.PenStyle.DashDotDotLine)
 
 
 class Plot(pg.PlotItem):  # type: ignore[misc]
     def __init__(self, theme: Theme, x_label: str, y_label: str) -> None:
-        super().__init__(enableMenu=False)
+        super().__init__(enableMenu=False, axisItems={side: Axis(side) for side in _SIDES})
         self._theme = theme
-        self._painted: list[tuple[Any, str, bool]] = []
+        self._painted: list[tuple[Any, str, Qt.PenStyle, int]] = []
         self._labels = {"bottom": x_label, "left": y_label}
+        self._y_name = ""
         self.getAxis("left").setWidth(_AXIS_WIDTH)
-        for side in self._labels:
-            self.getAxis(side).enableAutoSIPrefix(False)
         self.restyle()
 
     def set_labels(self, x_label: str, y_label: str) -> None:
@@ -36,19 +39,28 @@ class Plot(pg.PlotItem):  # type: ignore[misc]
             self._labels = {"bottom": x_label, "left": y_label}
             self.restyle()
 
+    def name_y(self, y_label: str) -> None:
+        """Name the values for the pointer's readout alone."""
+        self._y_name = y_label
+
     def curve(
-        self, colour: str, name: str = "", dashed: bool = False, symbol: str | None = None
+        self,
+        colour: str,
+        name: str = "",
+        stroke: Qt.PenStyle = SOLID,
+        symbol: str | None = None,
+        width: int = 1,
     ) -> Any:
         if name and self.legend is None:
             self.addLegend(offset=(-4, 1), colCount=6, verSpacing=-4)
-        # Wider pens are several times slower to paint.
+        # A wide pen is several times slower to paint, so it isn't for a curve that scrolls.
         name = html.escape(name)
         if symbol:
             item = self.plot(name=name or None, symbol=symbol, symbolSize=6, connect="finite")
         else:
             item = pg.PlotCurveItem(name=name or None, connect="finite")
             self.addItem(item)
-        return self._paint(item, colour, dashed)
+        return self._paint(item, colour, stroke, width)
 
     def line(
         self,
@@ -59,22 +71,24 @@ class Plot(pg.PlotItem):  # type: ignore[misc]
         in_range: bool = False,
     ) -> Any:
         """A dashed level. The automatic range includes it only with `in_range`."""
-        options = {"position": at, "anchors": [(0, 1), (0, 1)]}
+        options = {"position": at, "anchors": [(0, 0), (1, 0)] if vertical else [(0, 1), (0, 1)]}
         item = pg.InfiniteLine(angle=90 if vertical else 0, label=label or None, labelOpts=options)
         self.addItem(item, ignoreBounds=not in_range)
-        return self._paint(item, colour, True)
+        return self._paint(item, colour, DASHED)
 
     def band(self, low: float, high: float, colour: str) -> Any:
         item = pg.LinearRegionItem((low, high), "horizontal", movable=False)
         item.setZValue(-10)
         self.addItem(item, ignoreBounds=True)
-        return self._paint(item, colour, True)
+        return self._paint(item, colour, DASHED)
 
     def read_out(self, at: QPointF) -> str:
         point = self.vb.mapSceneToView(at)
         x = 10 ** point.x() if self.getAxis("bottom").logMode else point.x()
         pairs = zip(self._labels.values(), (x, point.y()), strict=True)
-        return "<br>".join(f"{html.escape(label)}: {value:.5g}" for label, value in pairs)
+        return "<br>".join(
+            f"{html.escape(label or self._y_name)}: {value:.5g}" for label, value in pairs
+        )
 
     def restyle(self) -> None:
         text = self._theme.colour("text")
@@ -86,14 +100,14 @@ class Plot(pg.PlotItem):  # type: ignore[misc]
         for entry in self._painted:
             self._apply(*entry)
 
-    def _paint(self, item: Any, colour: str, dashed: bool) -> Any:
-        self._painted.append((item, colour, dashed))
-        self._apply(item, colour, dashed)
+    def _paint(self, item: Any, colour: str, stroke: Qt.PenStyle, width: int = 1) -> Any:
+        self._painted.append((item, colour, stroke, width))
+        self._apply(item, colour, stroke, width)
         return item
 
-    def _apply(self, item: Any, name: str, dashed: bool) -> None:
+    def _apply(self, item: Any, name: str, stroke: Qt.PenStyle, width: int) -> None:
         colour = self._theme.colour(name)
-        pen = pg.mkPen(colour, style=Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
+        pen = pg.mkPen(colour, style=stroke, width=width)
         if isinstance(item, pg.LinearRegionItem):
             item.setBrush(self._theme.colour(name, 36))
             for edge in item.lines:
@@ -105,6 +119,7 @@ class Plot(pg.PlotItem):  # type: ignore[misc]
             item.setSymbolPen(colour)
         if hasattr(item, "label"):
             item.label.setColor(colour)
+            item.label.fill = pg.mkBrush(self._theme.colour("base", 215))
         if self.legend is not None:
             self.legend.setBrush(self._theme.colour("base", 200))
             for _, label in self.legend.items:
@@ -119,6 +134,7 @@ class Plots(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self._theme, self._timeline = theme, timeline
         self.plots: list[Plot] = []
         self._scrolling: list[Plot] = []
+        self._names: list[Any] = []
         self.cursors: list[Cursors] = []
         self.ci.setContentsMargins(4, 8, 12, 2)
         self._restyle()
@@ -128,6 +144,14 @@ class Plots(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         plot = Plot(self._theme, x_label, y_label)
         self.addItem(plot, row, column, colspan=span)
         self.plots.append(plot)
+        return plot
+
+    def add_lane(self, row: int, x_label: str, y_label: str) -> Plot:
+        """A plot too low for a label along its axis, which is therefore written across."""
+        plot = self.add(row, x_label, "", column=1)
+        plot.name_y(y_label)
+        self._names.append(self.addLabel(html.escape(y_label), row, 0, justify="right"))
+        self._restyle()
         return plot
 
     def add_scrolling(
@@ -180,6 +204,8 @@ class Plots(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.setBackground(self._theme.colour("base"))
         for plot in self.plots:
             plot.restyle()
+        for label in self._names:
+            label.setText(label.text, color=self._theme.colour("text"))
 
 
 def draw(curve: Any, x: ArrayLike = (), y: ArrayLike = (), bins: int = _MOST_BINS) -> None:

@@ -9,8 +9,10 @@ from PyQt6.QtGui import QFont, QPageSize, QPainter, QPdfWriter
 
 from config import describe, value_of
 from gui.context import Context
+from gui.figures import worded
 from gui.pictures import image_of
 from gui.theme import Theme
+from gui.timeline import Timeline
 from gui.views import VIEWS
 from lab.errors import FileError
 from lab.session import Session
@@ -21,7 +23,8 @@ from lab.wording import figure_text
 _DPI = 144
 _SETTINGS_HEIGHT = 290
 _SETTINGS_COLUMNS = 4
-_FIGURES_WIDTH = 240
+_FIGURES_WIDTH = 290
+_LEAST_PLOTS_HEIGHT = 430  # lower than this, the axes' labels run into each other
 _LEFT_OUT = ("manual.", "protocol.")
 
 
@@ -59,12 +62,16 @@ def _heading(session: Session) -> str:
 
 def _experiment(context: Context, name: str, painter: QPainter, box: QRectF) -> None:
     # A view of its own, so that the page is light and laid out whatever the window shows.
-    view = VIEWS[name](replace(context, theme=Theme()))
-    session, plots = context.session, view.plots
+    session, timeline = context.session, context.timeline
+    if (last_s := session.experiments[name].data_s) < timeline.start_s:
+        timeline = Timeline()  # it stopped earlier, so show how it ended
+        timeline.follow(last_s)
+    view = VIEWS[name](replace(context, theme=Theme(), timeline=timeline))
+    plots = view.plots
     area = box.adjusted(_FIGURES_WIDTH, 0, 0, -10)
     plots.setParent(None)
     plots.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
-    plots.resize(area.size().toSize())
+    plots.resize((area.size() * max(1.0, _LEAST_PLOTS_HEIGHT / area.height())).toSize())
     plots.show()
     view.animate()
     view.refresh()
@@ -73,11 +80,12 @@ def _experiment(context: Context, name: str, painter: QPainter, box: QRectF) -> 
     plots.close()
     plots.deleteLater()
     view.deleteLater()
-    heading = view.title + ", simulated" * session.is_simulated(name)
-    _text(painter, QRectF(0, box.top(), _FIGURES_WIDTH, 26), heading, 8, bold=True)
-    figures = session.experiments[name].summary()
-    lines = "\n".join(f"{key}: {figure_text(value)}" for key, value in figures.items())
-    _text(painter, QRectF(0, box.top() + 26, _FIGURES_WIDTH, box.height() - 26), lines, 6.5)
+    _text(painter, QRectF(0, box.top(), _FIGURES_WIDTH, 26), view.title, 8, bold=True)
+    lines = ["Simulated"] * session.is_simulated(name)
+    lines += map(": ".join, worded(session.experiments[name].summary()).items())
+    room = QRectF(0, box.top() + 22, _FIGURES_WIDTH, box.height() - 26)
+    points = min(6.5, room.height() / len(lines) * 72 / _DPI / 1.35)
+    _text(painter, room, "\n".join(lines), points)
 
 
 def _settings(session: Session, painter: QPainter, box: QRectF) -> None:

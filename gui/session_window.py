@@ -142,7 +142,8 @@ class SessionWindow(AppWindow):
         self.export_action.setEnabled(self.recorded is not None)
         a_s, b_s = cursors_s or (0, 0)
         text = f"A {a_s:.3f} s   B {b_s:.3f} s   B − A {b_s - a_s:.3f} s"
-        self.cursor_text.put(text if cursors_s else "")
+        paused = "Plots paused (P)   " * self.context.timeline.paused
+        self.cursor_text.put(paused + (text if cursors_s else ""))
 
     def on_event(self, event: Event) -> None:
         super().on_event(event)

@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 
 from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QPainter, QPaintEvent
 from PyQt6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
 
 class Table(QTableWidget):
-    def __init__(self) -> None:
+    def __init__(self, when_empty: str = "") -> None:
         super().__init__()
+        self._when_empty = when_empty
         self.rows: Sequence[Mapping[str, str]] = []
         self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.setAlternatingRowColors(True)
@@ -17,6 +19,13 @@ class Table(QTableWidget):
             side.setDefaultSectionSize(self.fontMetrics().height() + 6)
         if (top := self.horizontalHeader()) is not None:
             top.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        super().paintEvent(event)
+        if not self.rows and (area := self.viewport()):
+            with QPainter(area) as painter:
+                painter.setPen(self.palette().placeholderText().color())
+                painter.drawText(area.rect(), Qt.AlignmentFlag.AlignCenter, self._when_empty)
 
     def put(self, rows: Sequence[Mapping[str, str]]) -> None:
         if rows == self.rows:

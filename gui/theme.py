@@ -13,6 +13,7 @@ _COLOURS = {  # light, dark
     "line": ("#c5c9d0", "#474c55"),
     "blue": ("#0072b2", "#56b4e9"),
     "orange": ("#c77c00", "#e69f00"),
+    "sand": ("#f2c879", "#7a5a14"),  # a wide trace for another to lie on
     "green": ("#007f5c", "#2fc79a"),
     "red": ("#c24a00", "#ff8547"),
     "purple": ("#a9508a", "#cc79a7"),

@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
+from PyQt6 import sip
 from PyQt6.QtWidgets import QComboBox, QFormLayout, QPushButton, QWidget
 
 from gui.context import Context
 from gui.dialogs import ask_open, ask_save
+from gui.figures import worded
 from gui.files.analyses import CHANNELS, Analysis, Outcome
 from gui.forms import SettingsForm
 from gui.jobs import Job
@@ -15,7 +17,6 @@ from gui.widgets import Text, button, column, row
 from lab.breath_files import Ambiguous
 from lab.readers import DataFile
 from lab.tables import write_csv
-from lab.wording import figure_text
 
 
 class AnalysisPanel(QWidget):
@@ -68,8 +69,9 @@ class AnalysisPanel(QWidget):
         self._asking.addRow(name.replace("_", " ").capitalize(), editor)
 
     def _choose_file(self, name: str, chooser: QPushButton) -> None:
-        self.answers[name] = path = ask_open(self, f"Choose the {name}")
-        chooser.setText(path.name[-24:].replace("&", "&&") if path else "none")
+        self.answers[name] = path = ask_open(self, f"Choose the {name.replace('_', ' ')}")
+        if not sip.isdeleted(chooser):  # the window may have been closed meanwhile
+            chooser.setText(path.name[-24:].replace("&", "&&") if path else "none")
 
     def _run(self) -> None:
         file, answers, settings = self._file(), dict(self.answers), self._context.session.settings
@@ -98,8 +100,7 @@ class AnalysisPanel(QWidget):
         self.outcome = outcome
         self.save_button.setEnabled(True)
         self.message.put("\n".join(outcome.warnings))
-        scalars = {k: v for k, v in outcome.figures.items() if not isinstance(v, dict | list)}
-        self.readout.put({name: figure_text(value) for name, value in scalars.items()})
+        self.readout.put(worded(outcome.figures))
         self._show(outcome)
 
     def _save(self) -> None:

@@ -64,7 +64,7 @@ class FileWindow(AppWindow):
             analyses.addTab(panel, title)
         self.analyses = analyses
         first = file.channels[0]
-        rate = f" at {1 / first.dt_s:,.6g} S/s" if first.dt_s else ""
+        rate = f" at {float(f'{1 / first.dt_s:.6g}'):,.10g} S/s" if first.dt_s else ""
         about = f"{file.format}: {len(file.channels)} channels, {first.samples:,} samples{rate}"
         self.play_button = button("Play on the bench", self._play_channel)
         side = column(
@@ -98,8 +98,9 @@ class FileWindow(AppWindow):
 
     def _play_channel(self) -> None:
         signal = self.context.session.settings.signal
-        if bench := self.workspace.bench:
-            bench.apply({f"signal.{name}": value for name, value in signal})
+        bench = self.workspace.bench
+        if bench and bench.apply({f"signal.{name}": value for name, value in signal}):
+            self.banner.tell("✔ This channel is now the bench's signal.")
 
     def _show_outcome(self, outcome: Outcome) -> None:
         self.banner.dismiss()

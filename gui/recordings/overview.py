@@ -59,9 +59,16 @@ class OverviewPanel(QWidget):
         self._playheads: list[Any] = []
         start_s, end_s = overview.span_s
         for index, (trace, colour) in enumerate(zip(overview.traces, cycle(TRACES))):
-            plot = self.plots.add(index, "Bench time (s)", trace.label)
+            plot = self.plots.add_lane(index, "Bench time (s)", trace.label)
             plot.showAxis("bottom", trace is overview.traces[-1])
-            plot.setYRange(*trace.extent)
+            if trace is overview.traces[-1]:  # the axis takes its height from this row
+                self.plots.ci.layout.setRowPreferredHeight(index, 75)
+            else:
+                self.plots.ci.layout.setRowPreferredHeight(index, 40)
+            low, high = trace.extent
+            plot.setYRange(low, high, padding=0.2)
+            # Its extremes: a lane has no room for more.
+            plot.getAxis("left").setTicks([[(at, f"{at:.4g}") for at in {low, high}]])
             show_trace(plot, trace, colour)
             plot.setXRange(start_s, end_s, padding=0.01)
             if index:
@@ -73,7 +80,7 @@ class OverviewPanel(QWidget):
         for index, event in enumerate(marked[:_MOST_MARKS] if overview.traces else ()):
             text = event.text[:30].replace("{", "{{").replace("}", "}}")
             label = text if event.kind == "note" else event.kind
-            height = (0.75, 0.45, 0.15)[index % 3]
+            height = (1.0, 0.55)[index % 2]
             self.plots.plots[0].line(_MARKED[event.kind], label, True, height).setValue(
                 event.time_s
             )

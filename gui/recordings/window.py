@@ -3,13 +3,13 @@
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QDoubleSpinBox, QSlider
 
+from gui.figures import worded
 from gui.recordings.overview import Overview, OverviewPanel
 from gui.session_window import SessionWindow
 from gui.table import Table
 from gui.widgets import Text, in_view
 from gui.workspace import Workspace
 from lab.replay import Replay
-from lab.wording import figure_text
 
 _LEAD_S = 60.0  # how much is analysed ahead of a place that is sought
 _STEPS = 10_000
@@ -73,9 +73,9 @@ class RecordingWindow(SessionWindow):
         if in_view(self.figures):
             self.figures.put(
                 [
-                    {"Experiment": name, "Figure": key, "Value": figure_text(value)}
+                    {"Experiment": self.views[name].title, "Figure": title, "Value": text}
                     for name, figures in replay.summary().items()
-                    for key, value in figures.items()
+                    for title, text in worded(figures).items()
                 ]
             )
 

@@ -11,7 +11,7 @@ from gui.plots import draw
 from gui.table import Table
 from gui.views.base import View, shown
 from gui.views.protocol import ProtocolPage
-from gui.widgets import Text, button, row
+from gui.widgets import Text, button, in_view, row
 from lab.bench.bench import Bench
 from lab.experiments.assist import Assist
 
@@ -91,6 +91,8 @@ class AssistView(View):
             each.setCheckable(True)
             each.setMinimumWidth(30)
         modes = QWidget()
+        # Fusion's own pressed look is lost in the dark theme.
+        modes.setStyleSheet("QPushButton:checked { background: #0072b2; color: white }")
         modes.setLayout(row(*self.modes.values()))
         self.monitor_note = Text(self.context.theme, _MONITOR_NOTE, "orange", wrap=True)
         self.add_panel("Mode", modes, self.monitor_note)
@@ -99,7 +101,7 @@ class AssistView(View):
         limits = ("max_resistance", "max_pressure_cmh2o", "apnoea_s", "occlusion_every")
         self.add_settings("Limits", *(f"assist.{key}" for key in limits))
         self.add_settings("Simulated subject", *(f"sim.{key}" for key in SimSettings.SUBJECT))
-        self.table = Table()
+        self.table = Table("Each breath is listed here when it ends.")
         self.pages.addTab(self.table, "Breaths")
         self.protocol = None
         if isinstance(self.context.session, Bench):
@@ -118,9 +120,10 @@ class AssistView(View):
         settings = self.context.session.settings
         for mode, each in self.modes.items():
             each.setChecked(settings.commandable and mode == settings.assist_mode)
+            each.setText(f"● {mode}" if each.isChecked() else mode)
             each.setEnabled(settings.commandable and self.protocol is not None)
         self.monitor_note.setVisible(not settings.commandable)
-        if self.table.isVisible():
+        if in_view(self.table):
             self.table.put(breath_rows(self._experiment.breaths(last=100))[::-1])
         if self.protocol:
             self.protocol.refresh()

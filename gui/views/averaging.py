@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.averaging import Average
-from gui.plots import Plots, draw
+from gui.plots import DASHED, Plots, draw
 from gui.table import Table
 from gui.views.base import View, shown
 from lab.experiments.averaging import Averaging
@@ -30,10 +30,10 @@ class AveragingView(View):
         self.epoch = self.plots.add(0, _TIME, "One epoch (mV)").curve("muted")
         self.mean = self.plots.add(0, _TIME, "Average (mV)", column=1).curve("blue")
         self._growth = [
-            _Growth(self.plots, 0, "Residual noise (dB re 1 V²)", -1),
+            _Growth(self.plots, 0, "Residual (dB re 1 V²)", -1),
             _Growth(self.plots, 1, "SNR (dB)", 1),
         ]
-        self.table = Table()
+        self.table = Table("This fills once epochs have been averaged.")
         self.pages.addTab(self.table, "Loss by bit count")
         self.add_panel("Figures", self.readout)
         self.add_settings("Converter", *(f"averaging.{key}" for key in _KEYS))
@@ -72,7 +72,7 @@ class _Growth:
         plot.setLogMode(x=True)
         self._sign = sign
         self._measured = plot.curve("blue", "Measured", symbol="o")
-        self._line = plot.curve("orange", "10 log J", dashed=True)
+        self._line = plot.curve("orange", "10 log J", DASHED)
         plot.legend.setOffset((-4, 1) if sign < 0 else (-4, -1))
 
     def put(self, counts: np.ndarray, values_db: np.ndarray) -> None:

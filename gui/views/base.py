@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QCheckBox, QGridLayout, QTabWidget, QWidget
+from PyQt6.QtWidgets import QCheckBox, QGridLayout, QPushButton, QTabWidget, QWidget
 
 from config import describe
 from gui.context import Context
@@ -11,6 +11,7 @@ from gui.forms import SettingsForm
 from gui.plots import Plots
 from gui.theme import Theme
 from gui.widgets import Text, column, row, side_panel
+from lab.bench.bench import Bench
 
 
 class Readout(QWidget):
@@ -59,9 +60,13 @@ class View(QWidget):
         self.forms: list[SettingsForm] = []
         self._panel = column(self.run_box, self.message, margin=6)
         self._drawn: object = None
+        self.hint = Text(context.theme, colour="muted").sized(1.0)
+        self.start_button = QPushButton("▶ Run it")
+        self._idle = QWidget()
+        self._idle.setLayout(row(None, self.hint, self.start_button, None, margin=2))
         self.build()
         self._panel.addStretch(1)
-        self.setLayout(row(self.pages, side_panel(self._panel, 48)))
+        self.setLayout(row(column(self._idle, self.pages), side_panel(self._panel, 48)))
 
     def build(self) -> None:
         raise NotImplementedError
@@ -72,6 +77,11 @@ class View(QWidget):
     def refresh(self) -> None:
         session = self.context.session
         self.run_box.setChecked(self.name in session.running)
+        live, seen = isinstance(session, Bench), session.experiments[self.name].reading
+        stopped = "Stopped. The figures are old." if seen else "This experiment isn't running."
+        self.hint.put(stopped if live else "This experiment has no data in the part replayed.")
+        self.start_button.setVisible(live)
+        self._idle.setVisible(self.name not in session.running and (live or not seen))
         self.message.put(session.experiments[self.name].problem or self.warning())
         self.message.setVisible(bool(self.message.text()))
         for form in self.forms:

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 
 import numpy as np
-from PyQt6.QtWidgets import QWidget
+from PyQt6.QtWidgets import QComboBox, QStackedWidget, QWidget
 
 from config.model import QuantizationSettings
 from dsp.quantization import LAWS
 from gui.context import Context
 from gui.dialogs import ask_save
 from gui.jobs import Job
-from gui.plots import Plots, draw
+from gui.plots import STROKES, Plots, draw
 from gui.table import Table
 from gui.theme import TRACES
 from gui.views.base import shown
@@ -28,6 +28,12 @@ _COLUMNS = {
     "Eff. bits": ("effective_bits", "{:.1f}"),
     "Clipped": ("clipped", "{:,.0f}"),
 }
+_PLOTS = {
+    "Error against level": ("Level (share of X)", "RMS error (% FS)"),
+    "Error histogram": ("Error (% FS)", "Share (%)"),
+    "Transfer curve": ("Input (share of X)", "Code (share)"),
+    "Error trace": ("Sample", "Error (% FS)"),
+}
 _TRACE_SAMPLES = 3000
 
 
@@ -42,22 +48,25 @@ class LawsPage(QWidget):
             "Export design…", self._export, "The chosen law's levels and edges as CSV, or a C table"
         )
         self.advice = Text(context.theme, wrap=True)
-        self.table, self.plots = Table(), Plots(context.theme)
+        self.table = Table("The laws are compared once there is a signal.")
+        self.choice, pages = QComboBox(), QStackedWidget()
         self.table.setFixedHeight((len(LAWS) + 1) * (self.fontMetrics().height() + 6) + 8)
-        plots = (
-            self.plots.add(0, "Sample", "Error (% FS)", span=3),
-            self.plots.add(1, "Error (% FS)", "Share (%)"),
-            self.plots.add(1, "Level (share of X)", "RMS (% FS)", column=1),
-            self.plots.add(1, "Input (share of X)", "Code (share)", column=2),
-        )
-        self.plots.ci.layout.setRowStretchFactor(0, 1)
+        plots = []
+        for title, labels in _PLOTS.items():
+            pages.addWidget(page := Plots(context.theme))
+            plots.append(page.add(0, *labels))
+            self.choice.addItem(title)
+        self.choice.currentIndexChanged.connect(pages.setCurrentIndex)
         self._curves = {
-            law: [plot.curve(colour, law if plot is plots[0] else "") for plot in plots]
-            for law, colour in zip(LAWS, TRACES, strict=False)
+            law: [
+                plot.curve(colour, law, stroke, width=1 if plot is plots[-1] else 2)
+                for plot in plots
+            ]
+            for law, colour, stroke in zip(LAWS, TRACES, STROKES, strict=False)
         }
-        top = row(self.advice, self.compare_button, self.export_button)
+        top = row(self.advice, self.choice, self.compare_button, self.export_button)
         top.setStretch(0, 1)
-        self.setLayout(column(top, self.table, self.plots, margin=4))
+        self.setLayout(column(top, self.table, pages, margin=4))
 
     def refresh(self) -> None:
         changed = self._inputs != self._compared
@@ -126,8 +135,8 @@ def _lines(found: Assessment) -> list[tuple[np.ndarray, np.ndarray]]:
     share = np.linspace(-1, 1, 801)
     codes = quantizer.encode(share * quantizer.full_scale).astype(float)
     return [
-        (found.error_start + np.arange(len(error)), error),
-        (found.histogram[0], 100 * found.histogram[1]),
         found.by_level,
+        (found.histogram[0], 100 * found.histogram[1]),
         (share, (codes - codes.min()) / max(np.ptp(codes), 1)),
+        (found.error_start + np.arange(len(error)), error),
     ]

@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QWidget
 from gui.context import Context
 from gui.dialogs import ask_save
 from gui.jobs import Job
-from gui.plots import Plots, draw
+from gui.plots import DASHED, Plots, draw
 from gui.widgets import Text, button, column, row
 from lab.bench.bench import Bench
 from lab.sweep import NEIGHBOUR_PENALTY_DB, STUDIES, Study, sweep
@@ -35,7 +35,7 @@ class Studies(QWidget):
         self._error = self.plots.add(0, self._study.axis, "E (dB re 1 V²)")
         self._rate = self.plots.add(0, self._study.axis, "Bit rate (kbit/s)", column=1)
         self.ours = self._error.curve("blue", "Measured here", symbol="o")
-        self.published = self._error.curve("orange", "Published", dashed=True, symbol="s")
+        self.published = self._error.curve("orange", "Published", DASHED, symbol="s")
         self._bits = self._rate.curve("green", symbol="o")
         top = row(Text(context.theme, "Error against:"), *self.buttons.values(), None)
         top.addWidget(self.save_button)

@@ -2,7 +2,6 @@ import platformdirs
 import pytest
 from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import (
-    QApplication,
     QCheckBox,
     QComboBox,
     QFileDialog,
@@ -13,6 +12,7 @@ from PyQt6.QtWidgets import (
 
 from config import Settings
 from gui.bench_window import BenchWindow
+from gui.dialogs import open_question
 from gui.widgets import in_view
 from gui.workspace import Workspace
 from lab.bench.bench import Bench
@@ -61,6 +61,7 @@ class User:
         if isinstance(editor, QComboBox):
             editor.setCurrentIndex(editor.findText(text))
             return editor
+        editor.setFocus()
         editor.selectAll()
         self.qtbot.keyClicks(editor, text)
         self.qtbot.keyClick(editor, Qt.Key.Key_Return)
@@ -101,7 +102,7 @@ def answer(qtbot):
     replies, asked = [], []
 
     def reply():
-        dialog = QApplication.activeModalWidget()
+        dialog = open_question()
         if not (dialog and replies):
             return
         wanted = replies.pop(0)

@@ -2,8 +2,11 @@ import threading
 
 import numpy as np
 import pytest
+from PyQt6.QtCore import Qt, QTimer
+from PyQt6.QtTest import QTest
 
 from config import load_settings
+from gui.dialogs import ask_save, open_question
 
 
 def test_the_three_figures_follow_their_settings(user):
@@ -34,7 +37,46 @@ def test_a_wrong_setting_is_undone_and_explained(user):
     view = user.open("quantization")
     editor = user.enter("quantization.bits", "40")
     assert editor.value() == 8
+    assert user.window.focusWidget() is not editor  # or N would be typed into it
     assert any("1 to 24" in form.refusal.text() for form in view.forms)
+
+
+def test_questions_leave_a0_in_reach_and_replace_nothing_unasked(user, answer, tmp_path):
+    window, bench, modes = user.window, user.session, []
+
+    def return_to_a0():
+        dialog = open_question()
+        # Through the window system's path, which drops input to a blocked window.
+        at = window.a0_button.mapTo(window, window.a0_button.rect().center())
+        QTest.mouseClick(window.windowHandle(), Qt.MouseButton.LeftButton, pos=at)
+        modes.append(bench.settings.assist_mode)
+        dialog.reject()
+
+    QTimer.singleShot(0, return_to_a0)
+    assert ask_save(window, "Save", "a.csv") is None
+    assert modes == ["A0"]
+
+    (tmp_path / "old.csv").touch()
+    asked = answer(tmp_path / "old", "Cancel", tmp_path / "new")
+    assert ask_save(window, "Save", "a.csv") == tmp_path / "new.csv"
+    assert "old.csv exists" in asked[0]
+
+    bench.stop()
+    user.wait(0.2)
+    for peak in (0.1, 0.2, 0.3, 0.4):
+        bench.rack.generator.call(lambda generator, peak=peak: generator.store([0, peak]))
+    bench.apply({"sim.crosstalk_hz": 30e6})
+    bench.start(["encoding"])
+    user.wait(1)
+    box = window.slots.box
+    assert box.isVisible()
+    user.click(next(each for each in box.buttons() if each.text() == "USER3"))
+    user.wait(2)
+    assert bench.settings.generator.overwrite_slot == "USER3"
+    assert not bench.experiments["encoding"].problem
+
+    QTimer.singleShot(0, window.close)
+    assert ask_save(window, "Save", "a.csv") is None
 
 
 def test_a_missing_ventilator_is_shown_and_closing_leaves_nothing(open_window, unused_port):

@@ -21,8 +21,10 @@ def test_laws_are_compared_and_the_generator_can_be_handed_over(user, answer, tm
     assert "Time encoding and Quantization" in asked[0]
     assert "averaging" not in user.session.running
     user.window.refresh()
-    user.click(view.run_box)
+    assert "isn't running" in view.hint.text()
+    user.click(view.start_button)
     assert set(user.session.running) == {"assist", "averaging"}
     user.wait(6)
     assert user.figure("averaging") == pytest.approx(0.09, abs=0.05)
     assert len(view.table.rows) >= 6
+    assert not view.hint.isVisible()

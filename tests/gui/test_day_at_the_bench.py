@@ -60,8 +60,9 @@ def test_record_note_pull_reopen_replay_and_export(user, answer, tmp_path):
     window.refresh()
     assert "3,4" in window.saved.text() or "3,5" in window.saved.text()
 
-    answer("Cancel")
+    asked = answer("Cancel")
     window.close()
+    user.until(lambda: asked)
     assert window.isVisible()
     user.click(window.run_action)
     user.wait(0.3)

@@ -1,0 +1,38 @@
+"""Asks which of a full generator's stored waveforms may be replaced."""
+
+from functools import partial
+
+from PyQt6.QtWidgets import QMessageBox, QWidget
+
+from config import describe
+from gui.context import Context
+from gui.dialogs import question_box
+from lab.blocks import Event
+
+_KEY = "generator.overwrite_slot"
+_QUESTION = (
+    "The generator needs a slot for a waveform, and each holds one already. "
+    "Which may be replaced? The waveform stored there will be lost."
+)
+
+
+class SlotQuestion:
+    def __init__(self, window: QWidget, context: Context) -> None:
+        self.box = question_box(window, _QUESTION)
+        for slot in describe()[_KEY].choices:
+            if choice := self.box.addButton(slot, QMessageBox.ButtonRole.ActionRole):
+                choice.clicked.connect(partial(self._choose, slot))
+        self._context = context
+        self._asked_under: object = None
+
+    def on_event(self, event: Event) -> None:
+        """The bench keeps trying, so ask only once for each state of the settings."""
+        settings = self._context.session.settings
+        full = event.kind in ("error", "warning") and _KEY in event.text
+        if full and event.source != "settings" and settings is not self._asked_under:
+            self._asked_under = settings
+            if settings.generator.overwrite_slot is None:
+                self.box.show()
+
+    def _choose(self, slot: str, _checked: bool = False) -> None:
+        self._context.apply({_KEY: slot})
