@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from config import Settings, value_of, with_values
-from lab.bench.bench import Bench
+from config import SettingError, Settings, value_of, with_values
+from lab.bench.bench import Bench, check_settings
 from lab.tables import Row
 
 
@@ -49,6 +49,18 @@ def checked_values(settings: Settings, key: str, values: Sequence[object]) -> li
     return [value_of(with_values(settings, {key: value}), key) for value in values]
 
 
+def check_any_works(
+    settings: Settings, experiment: str, key: str, values: Sequence[object]
+) -> None:
+    """A sweep may cross a limit, but one with no workable value is refused."""
+    for number, value in enumerate(values, 1):
+        try:
+            return check_settings(with_values(settings, {key: value}), [experiment])
+        except SettingError:
+            if number == len(values):
+                raise
+
+
 def sweep(
     bench: Bench,
     experiment: str,
@@ -69,11 +81,12 @@ def sweep(
                 bench.restart_summary()
                 for elapsed_s in schedule.wait(seconds):
                     progress((index + elapsed_s / seconds) / len(values))
+                bench.catch_up()  # or a silent scope would leave the last value's figures
                 row: Row = {key: value, **bench.experiments[experiment].summary()}
                 if published and experiment == "encoding":
                     row["published_error_db"] = published.get(value)
                 problem = bench.experiments[experiment].failure
                 yield row | {"simulated": bench.is_simulated(experiment), "problem": problem}
         finally:
-            if not key.startswith("assist."):  # assistance never comes back without the user
-                bench.apply({key: before})
+            # Assistance never comes back without the user, nor stays at a swept value.
+            bench.apply({key: before} | ({"assist.mode": "A0"} if "assist." in key else {}))

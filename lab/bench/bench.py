@@ -10,12 +10,14 @@ from config import SettingError, Settings, describe, value_of, with_values
 from config.model import SIM
 from drivers.tektronix import Generator
 from lab.bench.clock import Clock, SteppedClock
+from lab.bench.exits import interrupt_on_signals, uninterrupted
 from lab.bench.rack import Rack
 from lab.bench.schedule import Schedule
 from lab.bench.scope_lane import ScopeLane
 from lab.bench.station import Status
 from lab.bench.ventilator_lane import VentilatorLane
 from lab.blocks import Event
+from lab.errors import EXPECTED
 from lab.experiments import EXPERIMENTS
 from lab.experiments.base import ScopeExperiment
 from lab.recording import Recorder
@@ -44,6 +46,7 @@ class Bench(Session):
         self._lock = threading.RLock()
         self._lost_s: dict[str, float] = {}
         atexit.register(self.close)
+        interrupt_on_signals()
 
     @property
     def simulated(self) -> tuple[str, ...]:
@@ -60,9 +63,9 @@ class Bench(Session):
         if self._fast and not all_simulated(self.settings, names):
             raise SettingError("Only simulated instruments can run faster than real time.")
         if "assist" in self.running and "assist" not in names:
-            self.rack.ventilator.release()  # at once: its lane may be waiting
             if "ventilator" not in self.simulated and self.settings.assistance:
                 self.apply({"assist.mode": "A0"})
+            self.rack.ventilator.release()  # at once: its lane may be waiting
         self.running = names
         for lane in self._lanes:
             if lane.thread.ident is None:
@@ -76,13 +79,18 @@ class Bench(Session):
 
     def wait(self, seconds: float) -> None:
         """Let that much bench time pass, counted from when the instruments are set up."""
-        if self._lanes[0].thread.ident is None:
-            self.start(())
-        for lane in self._lanes:
-            while not lane.prepared.wait(0.1):
-                pass
+        self._await_lanes()
         self.clock.sleep(seconds)
         self.clock.settle()
+
+    def catch_up(self) -> None:
+        """Wait until no summary is left from before the last restart."""
+        while not self.closing and any(lane.outdated() for lane in self._lanes):
+            self.wait(self.clock.step_s)
+
+    def obstacle(self) -> Exception | None:
+        """What has kept an experiment from ever starting, if trying again won't help."""
+        return next(filter(None, (lane.obstacle() for lane in self._lanes)), None)
 
     def apply(self, changes: Mapping[str, object]) -> None:
         with self._lock:
@@ -130,26 +138,30 @@ class Bench(Session):
             raise SettingError(f"A sweep or protocol is already using {experiment}.")
         self._scheduled.add(experiment)
         try:
-            yield Schedule(self, experiment, cancelled, self._lock)
+            schedule = Schedule(self, experiment, cancelled, self._lock)
+            self._await_lanes()  # or its first change would race them, and a seed not repeat
+            yield schedule
         finally:
             self._scheduled.discard(experiment)
 
     def record(self, path: Path | str, *, overwrite: bool = False) -> None:
         """Record from now on. The summaries restart, so that they are the recording's."""
         self.stop_recording()
+        recorder = Recorder(  # without the lock: a slow disk must not hold up a return to A0
+            Path(path),
+            time_s=self.now(),
+            settings=self.settings,
+            simulated=self.simulated,
+            overwrite=overwrite,
+            on_fault=lambda text: self.report("alarm", "recording", text),
+        )
         with self._lock:
-            self.recorder = Recorder(
-                Path(path),
-                time_s=self.now(),
-                settings=self.settings,
-                simulated=self.simulated,
-                overwrite=overwrite,
-                on_fault=lambda text: self.report("alarm", "recording", text),
-            )
+            recorder.add_settings(self.now(), self.settings)
+            self.recorder = recorder
             self.restart_summary()
         for name, station in self.rack.stations.items():
             if station.status.state == "ready":
-                self.recorder.add_event(Event(self.now(), "identity", name, station.status.detail))
+                recorder.add_event(Event(self.now(), "identity", name, station.status.detail))
         self.report("info", "recording", f"Recording to {path}")
 
     def stop_recording(self) -> None:
@@ -160,16 +172,25 @@ class Bench(Session):
     def close(self) -> None:
         if self.closing:
             return
-        self.closing = True
-        self.clock.stop()
-        try:
-            self.rack.close()
-            for lane in self._lanes:
-                if lane.thread.ident is not None:
-                    lane.thread.join(10)
-        finally:
-            self.stop_recording()
-            atexit.unregister(self.close)
+        with uninterrupted():  # a second Ctrl+C must not leave an output on
+            self.closing = True
+            self.clock.stop()
+            try:
+                self.rack.close()
+                for lane in self._lanes:
+                    if lane.thread.ident is not None:
+                        lane.thread.join(10)
+            finally:
+                self.stop_recording()
+                atexit.unregister(self.close)
+
+    def _await_lanes(self) -> None:
+        if self._lanes[0].thread.ident is None:
+            self.start(())
+        for lane in self._lanes:
+            while not (lane.prepared.wait(0.1) or self.closing):
+                pass
+        self.clock.settle()
 
     def _add_event(self, event: Event) -> None:
         super()._add_event(event)
@@ -178,7 +199,7 @@ class Bench(Session):
 
     def _on_status(self, name: str, status: Status) -> None:
         if status.state == "lost":
-            self._lost_s[name] = self.now()
+            self._lost_s[name] = self.now() - (0.0 if self._fast else status.silent_s)
             if name == "ventilator" and self.rack.ventilator.connections:
                 self.report("alarm", name, f"Stale data: {status.detail}")
             else:
@@ -186,6 +207,10 @@ class Bench(Session):
             if name == "ventilator":
                 self.end_assistance(f"Lost link: {status.detail}")
             return
+        if not self.closing:
+            # Exit handlers run last first, and the one that pyvisa has just added ends its links.
+            atexit.unregister(self.close)
+            atexit.register(self.close)
         self.report("identity", name, status.detail)
         if status.warning:
             self.report("warning", name, status.warning)
@@ -208,6 +233,15 @@ def check_experiments(experiments: Iterable[str]) -> tuple[str, ...]:
                 "Run one after the other."
             )
     return names
+
+
+def check_settings(settings: Settings, experiments: Iterable[str]) -> None:
+    """Raise SettingError for what can be known to be wrong without asking an instrument."""
+    for name in experiments:
+        try:
+            EXPERIMENTS[name](lambda kind, text: None).check(settings)
+        except EXPECTED as error:
+            raise SettingError(str(error)) from error
 
 
 def rivals(name: str, running: Iterable[str]) -> list[str]:

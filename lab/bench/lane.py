@@ -1,11 +1,12 @@
 """A thread that gets blocks from instruments and hands them to the recorder and experiments."""
 
 import logging
+import math
 import threading
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
-from config import Settings
+from config import SettingError, Settings
 from drivers.errors import LinkError
 from lab.blocks import Block, Result
 from lab.errors import EXPECTED, Cancelled
@@ -19,6 +20,7 @@ _RETRY_S = 0.3
 
 class Lane(ABC):
     instrument: str  # it serves the experiments that use this one
+    longest_retry_s = _RETRY_S  # the wait doubles up to this while the same settings fail
 
     def __init__(self, bench: "Bench") -> None:
         self.bench = bench
@@ -28,6 +30,8 @@ class Lane(ABC):
         self.thread.daemon = True
         self._epoch = bench.epoch
         self._recorder = bench.recorder
+        self._error: Exception | None = None
+        self._failures = 0  # steps in a row
 
     @abstractmethod
     def step(self, settings: Settings) -> None:
@@ -43,7 +47,7 @@ class Lane(ABC):
     def idle(self) -> None:  # noqa: B027
         """Called over and over while no experiment runs."""
 
-    def failed(self) -> None:  # noqa: B027
+    def failed(self, cause: str) -> None:  # noqa: B027
         """The experiments can't run as they are set, though the instruments answer."""
 
     def sleep(self, seconds: float) -> None:
@@ -60,6 +64,17 @@ class Lane(ABC):
         """Whether the step under way is for experiments, or a summary, that have since changed."""
         return self._wanted() != self.active or self._epoch != self.bench.epoch
 
+    def obstacle(self) -> Exception | None:
+        """Why no block has ever come, if trying again won't help."""
+        if any(each.data_s > -math.inf for each in self.active):
+            return None
+        for name in (name for each in self.active for name in each.instruments):
+            station = self.bench.rack.stations[name]
+            if (status := station.status).state == "lost" and not station.connections:
+                return LinkError(status.detail)
+        error = self._error
+        return error if isinstance(error, SettingError) or self._failures > 1 else None
+
     def _wanted(self) -> list[Experiment]:
         running = () if self.bench.closing else self.bench.running
         experiments = [self.bench.experiments[name] for name in running]
@@ -67,21 +82,35 @@ class Lane(ABC):
 
     def _work(self) -> None:
         while not self.bench.closing:
+            settings = self.bench.settings
             try:
                 self._follow()
                 if self.active:
                     settings = self.bench.settings
                     self.bench.rack.tell_simulator(settings)
                     self.step(settings)
+                    self._error, self._failures = None, 0
                 else:
                     self.idle()
                     self.sleep(max(0.05, self.bench.clock.step_s))
             except Cancelled:
                 pass
+            except LinkError:  # its station reports it, and the last figure goes stale
+                self._error, self._failures = None, 0
+                self.sleep(_RETRY_S)
             except Exception as error:
                 self._fail(error)
-                self.sleep(_RETRY_S)
+                self._back_off(settings)
         self._follow()
+
+    def _back_off(self, settings: Settings) -> None:
+        """Each try may read a file, load the generator and click its relays."""
+        wait_s = min(_RETRY_S * 2 ** min(self._failures - 1, 10), self.longest_retry_s)
+        for _ in range(round(wait_s / 0.1)):
+            self.sleep(0.1)
+            if self.bench.settings is not settings or self.outdated():
+                self._error, self._failures = None, 0
+                return
 
     def _follow(self) -> None:
         """Catch up with the bench: which experiments run, and into which recording."""
@@ -94,9 +123,9 @@ class Lane(ABC):
         epoch = self.bench.epoch
         self._recorder = self.bench.recorder
         fresh = [each for each in self.active if epoch != self._epoch or each not in was]
-        self._epoch = epoch
         for experiment in fresh:
             experiment.start()
+        self._epoch = epoch
         if fresh:
             self.restarted()
 
@@ -106,10 +135,8 @@ class Lane(ABC):
                 self._recorder.add_result(result)
 
     def _fail(self, error: Exception) -> None:
-        # A lost link is reported by its station, and leaves the last figure to go stale.
-        if self.bench.closing or isinstance(error, LinkError):
+        if self.bench.closing:
             return
-        self.failed()
         cause = str(error)
         if not isinstance(error, EXPECTED):
             cause = f"Internal error: {error!r}. The log file has the details."
@@ -117,3 +144,5 @@ class Lane(ABC):
                 logging.getLogger("physiobench").exception("The %s lane failed", self.instrument)
         for experiment in self.active:
             experiment.fail(self.bench.now(), cause)
+        self.failed(cause)
+        self._error, self._failures = error, self._failures + 1

@@ -48,5 +48,7 @@ class Schedule:
             return
         if bench.drops != self._drops:
             raise InstrumentError(f"Ended early. {bench.drop_cause}")
+        if (status := bench.rack.ventilator.status).state == "lost":
+            raise InstrumentError(f"Ended early. {status.detail}")
         if self._assistance not in (None, self._mode()):
             raise InstrumentError("Ended early, because the mode was changed by hand.")

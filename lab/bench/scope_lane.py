@@ -5,7 +5,7 @@ from concurrent.futures import Future
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from config import Settings
+from config import SettingError, Settings
 from drivers.errors import LinkError
 from drivers.tektronix import Generator
 from lab.bench.capturer import Capturer
@@ -24,6 +24,7 @@ _RECEIVER = Request({"rx": None}, "sample", 1e6, 0.1)
 
 class ScopeLane(Lane):
     instrument = "scope"
+    longest_retry_s = 10.0
 
     def __init__(self, bench: "Bench") -> None:
         super().__init__(bench)
@@ -44,7 +45,7 @@ class ScopeLane(Lane):
         if asked and asked.done() and isinstance(asked.exception(), LinkError):
             self.rest()
 
-    def failed(self) -> None:
+    def failed(self, cause: str) -> None:
         self.rest()
 
     def restarted(self) -> None:
@@ -62,6 +63,7 @@ class ScopeLane(Lane):
         stimulus = experiments[0].stimulus(settings)
         for request, _ in plan:
             self._capturer.check(request, settings)
+        self._require_wired()
         self._play(experiments, stimulus, settings)
         for request, names in plan:
             armed_s, waveforms = self._capturer.capture(
@@ -71,6 +73,17 @@ class ScopeLane(Lane):
             for experiment in experiments:
                 experiment.overrun_s = max(0.0, self._capturer.record_s - request.duration_s)
             self.feed(Capture(armed_s, waveforms, names), settings)
+        if pause_s := max(each.pause_s for each in experiments):
+            self._capturer.discard()
+            self._sleep_while_wanted(pause_s)
+
+    def _require_wired(self) -> None:
+        """Asked only once the scope has answered, so that a wrong address is told first."""
+        if "generator" in self.bench.simulated and "scope" not in self.bench.simulated:
+            raise SettingError(
+                "A real scope can't see the simulated generator. "
+                "Set generator.resource too, or set scope.resource to `sim`."
+            )
 
     def _play(
         self, experiments: list[ScopeExperiment], stimulus: Stimulus, settings: Settings
@@ -95,6 +108,9 @@ class ScopeLane(Lane):
             self._playing = self._announced = None
             self._capturer.forget()
             self._generator.call(start)
+            if "scope" in self.bench.simulated and "generator" not in self.bench.simulated:
+                text = "The simulated scope can't see a real generator. Set scope.resource too."
+                self.bench.report("warning", "scope", text)
             if interfered:
                 text = start_interference(
                     settings, self._generator.call, lambda: self._receiver_rms_v(settings)

@@ -34,6 +34,7 @@ class Status:
     state: str
     detail: str = ""
     warning: str = ""
+    silent_s: float = 0.0  # how long an answer was awaited before the link was given up
 
 
 class Station(Generic[D]):
@@ -160,7 +161,8 @@ class Station(Generic[D]):
             self._disconnect()
             return
         was_lost = self._status.state == "lost"
-        self._status = Status("lost", reason)
+        now_s = time.monotonic()
+        self._status = Status("lost", reason, silent_s=now_s - (self._waiting_since or now_s))
         self.failed = True
         if not was_lost:
             self._report(self.name, self._status)

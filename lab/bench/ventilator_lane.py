@@ -31,11 +31,20 @@ class VentilatorLane(Lane):
         self._clock = SampleClock()
         self._connection = 0
         self._commanded: object = None
+        self._mode: object = None  # as last sent
         self._heard_s = 0.0
         self._errors, self._errors_told_s = 0, -math.inf
 
     def rest(self) -> None:
         self._station.release()
+
+    def failed(self, cause: str) -> None:
+        """Nothing assists while a limit is refused or the alarms can't be worked out."""
+        assisted = self.bench.settings.assistance
+        self.bench.end_assistance(cause)
+        if assisted:
+            self._station.submit(lambda ventilator: ventilator.set_mode("A0"))
+            self._mode = None
 
     def step(self, settings: Settings) -> None:
         station, now_s = self._station, self.bench.now
@@ -43,7 +52,7 @@ class VentilatorLane(Lane):
         settings = self.bench.settings  # connecting takes time, and a lost link ends assistance
         if station.connections != self._connection:
             self._connection, self._heard_s = station.connections, now_s() + _START_S
-            self._commanded, self._errors = None, 0
+            self._commanded, self._mode, self._errors = None, None, 0
             self._clock.restart()
         # Before any command, which would clear a trip that the box has yet to tell of.
         blocks, errors = station.call(lambda ventilator: (ventilator.read(), ventilator.errors))
@@ -67,8 +76,11 @@ class VentilatorLane(Lane):
     def _command(self, settings: Settings) -> None:
         wanted = settings.assist, settings.assist_mode
         if wanted != self._commanded and settings.commandable:
-            self._station.call(lambda ventilator: _set_up(ventilator, settings))
-            self._commanded = wanted
+            # A mode command clears a trip, so no other setting may cause one to be sent.
+            mode = settings.assist_mode, settings.assistance
+            new_mode, self._mode = mode != self._mode, mode
+            self._commanded = wanted  # first, so that what is refused is not asked for again
+            self._station.call(lambda ventilator: _set_up(ventilator, settings, new_mode))
 
     def _deliver(self, blocks: list[VentilatorBlock], settings: Settings) -> None:
         first, last, report = blocks[0], blocks[-1], self.bench.report
@@ -88,10 +100,12 @@ class VentilatorLane(Lane):
                 )
             self.feed(block, settings)
         causes = [each.alarms.take_unsafe() for each in self.active if isinstance(each, Assist)]
-        for cause in filter(None, [_TRIPS.get(last.trip), *causes]):
+        # Not only the last block's: a change of mode may have cleared it in the box since.
+        trip = next((each.trip for each in blocks if each.trip), "")
+        for cause in filter(None, [_TRIPS.get(trip), *causes]):
             self.bench.end_assistance(cause)
-        if last.trip:
-            self._commanded = None
+        if trip:
+            self._commanded = self._mode = None
 
     def _note_damage(self, errors: int) -> None:
         if errors > self._errors and self.bench.now() - self._errors_told_s >= _DAMAGE_REPORT_S:
@@ -100,11 +114,11 @@ class VentilatorLane(Lane):
             self.bench.report("warning", self.instrument, text)
 
 
-def _set_up(ventilator: Ventilator, settings: Settings) -> None:
+def _set_up(ventilator: Ventilator, settings: Settings, new_mode: bool) -> None:
     chosen = settings.assist
-    if not settings.assistance:  # first, since it may be the way out of an alarm
+    if new_mode and not settings.assistance:  # first, since it may be the way out of an alarm
         ventilator.set_mode("control" if settings.assist_mode == "control" else "A0")
     ventilator.set_pressure_limit(chosen.max_pressure_cmh2o)
     ventilator.set_occlusion(chosen.occlusion_every if chosen.occlusion else 0)
-    if settings.assistance:
+    if new_mode and settings.assistance:
         ventilator.set_mode("assist", settings.assistance)

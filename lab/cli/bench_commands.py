@@ -46,20 +46,24 @@ def run_headless(
     record: Path | None = None,
     as_json: bool = False,
 ) -> None:
+    from lab.bench.bench import check_settings
     from lab.cli.monitor import Monitor, open_bench
 
     require_duration(seconds)
     bench, names = open_bench(settings, experiments, fast, seed)
     monitor = Monitor(bench, live_to_stdout=not as_json)
     with bench:
+        if any(map(bench.is_simulated, names)):
+            bench.rack.simulator()  # it starts while the signal is read
+        check_settings(settings, names)
         if record:
             bench.record(record, overwrite=True)
         bench.start(names)
         monitor.watch(seconds)
-    failed = monitor.finish()
+    status = monitor.finish()
     emit_summary(bench, as_json)
-    if failed:
-        raise typer.Exit(1)
+    if status:
+        raise typer.Exit(status)
 
 
 def sweep(
@@ -85,11 +89,13 @@ def sweep(
     require_duration(1.0 if seconds is None else seconds)
     sweeps.checked_values(settings, key, values)
     require_free(out, force)
+    check_experiments([experiment])
+    sweeps.check_any_works(settings, experiment, key, values)
+    fast = all(all_simulated(with_values(settings, {key: it}), [experiment]) for it in values)
     settings = with_values(settings, {key: values[0]})
-    fast = all_simulated(settings, check_experiments([experiment]))
     bench, names = open_bench(settings, [experiment], fast, seed)
     monitor, rows = Monitor(bench), []
-    with bench, progress_bar("Sweeping") as progress, contextlib.suppress(KeyboardInterrupt):
+    with bench, progress_bar("Sweeping") as progress, monitor.keeping_results():
         bench.start(names)
         for row in sweeps.sweep(
             bench, experiment, key, values, seconds, monitor.following(progress)

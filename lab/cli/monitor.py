@@ -1,14 +1,18 @@
 """Follows a running bench in the terminal."""
 
+import math
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
-from config import Settings
+from config import SettingError, Settings
+from drivers.errors import InstrumentError, LinkError
 from lab.bench.bench import Bench, all_simulated, check_experiments
 from lab.cli.output import say
 
 _LOUD = ("gap", "warning", "error", "alarm")
+_SLICE_S = 0.2
 
 
 def open_bench(
@@ -33,25 +37,47 @@ class Monitor:
         self._stream = sys.stdout if live_to_stdout else sys.stderr
         self._seen = 0
         self._printed_s = 0.0
-        self._failed = False
+        self._status = 0
+        self._said = ""
+        self._silent: set[str] = set()
 
     def watch(self, seconds: float) -> None:
-        """Let the bench run, and print its figures about once a second. Ctrl+C ends it early."""
+        """Let the bench run, and print its figures about once a second.
+
+        Ctrl+C ends it early, and so does an experiment that can't start.
+        """
         try:
-            while seconds > 1e-9:
-                self._bench.wait(min(seconds, 1.0))
-                seconds -= 1.0
+            for done in range(math.ceil(seconds / _SLICE_S - 1e-9) or 1):
+                self._bench.wait(min(seconds - done * _SLICE_S, _SLICE_S))
                 self._print_events()
-                self._print_figures()
+                if obstacle := self._bench.obstacle():
+                    self._status = 2 if isinstance(obstacle, SettingError) else 1
+                    return
+                if (done + 1) % round(1 / _SLICE_S) == 0:
+                    self._print_figures()
         except KeyboardInterrupt:
+            self._status = 1
             say("Interrupted.")
-            self._failed = True
+
+    @contextmanager
+    def keeping_results(self) -> Iterator[None]:
+        """Let a sweep or protocol end early, so that what it has measured is still printed."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            self._status = 1
+        except InstrumentError as error:
+            self._print_events()
+            say(f"Error: {error}")
+            self._status = 1
 
     def following(self, progress: Callable[[float], None]) -> Callable[[float], None]:
         """`progress`, printing events as it goes."""
 
         def follow(share: float) -> None:
             self._print_events()
+            if isinstance(self._bench.obstacle(), LinkError):
+                raise InstrumentError("Ended early, because an instrument can't be reached.")
             progress(share)
 
         return follow
@@ -59,16 +85,24 @@ class Monitor:
     def _print_events(self) -> None:
         events, self._seen = self._bench.events_since(self._seen)
         for event in events:
-            if event.kind in _LOUD or event.source in self._also:
+            shared = event.kind == "warning" and event.text == self._said  # by two experiments
+            if (event.kind in _LOUD or event.source in self._also) and not shared:
                 say(f"{event.kind.capitalize()} ({event.source}): {event.text}")
-            self._failed |= event.kind == "alarm" and event.source == "recording"
+                self._said = event.text
+            if (event.kind, event.source) == ("alarm", "recording"):
+                self._status = 1
+        stations = self._bench.rack.stations
+        silent = {name for name, station in stations.items() if station.status.state == "silent"}
+        for name in silent - self._silent - set(self._bench.simulated):  # those may just be busy
+            say(f"Warning ({name}): The {name} is not answering.")
+        self._silent = silent
 
-    def finish(self) -> bool:
-        """Print what is left to say, and return whether the run failed."""
+    def finish(self) -> int:
+        """Print what is left to say, and return the exit status."""
         self._print_events()
         bench = self._bench
         lost = any(station.failed for station in bench.rack.stations.values())
-        return self._failed or lost or any(bench.experiments[n].failure for n in bench.running)
+        return self._status or int(lost or any(bench.experiments[n].failure for n in bench.running))
 
     def _print_figures(self) -> None:
         if time.monotonic() - self._printed_s < 0.8:

@@ -1,6 +1,5 @@
 """The command that runs a timed protocol."""
 
-import contextlib
 from pathlib import Path
 from typing import Annotated
 
@@ -34,7 +33,7 @@ def protocol(
         require_free(path, force)
     bench, names = open_bench(settings, ["assist"], fast, seed)
     monitor, results = Monitor(bench, also=("protocol",)), []
-    with bench, progress_bar("Protocol") as bar, contextlib.suppress(KeyboardInterrupt):
+    with bench, progress_bar("Protocol") as bar, monitor.keeping_results():
         if record:
             bench.record(record, overwrite=True)
         bench.start(names)

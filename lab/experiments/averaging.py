@@ -54,8 +54,10 @@ class Averaging(ScopeExperiment):
             raise SignalError("The capture holds no whole epoch after its trigger.")
         epochs = wave.volts[starts[:, None] + np.arange(length)]
         design = chosen.bits, chosen.range_sigmas, chosen.reject_sigmas
-        if self._averager is None or self._averager[0] != (design, stimulus, length):
-            self._averager = (design, stimulus, length), Averager(*design)
+        # Not the stimulus itself: it is played anew after a lost link, and the average goes on.
+        pooled = design, chosen.response_db, chosen.artefacts, settings.generator.load_ohms, length
+        if self._averager is None or self._averager[0] != pooled:
+            self._averager = pooled, Averager(*design)
         self._averager[1].add(epochs)
         average = self._averager[1].result()
         self.traces = np.arange(length, dtype=float) * wave.dt_s, epochs[0], average

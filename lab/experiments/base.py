@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from config import Settings
+from config import SettingError, Settings
 from drivers.tektronix import Generator
 from dsp.base import SignalError
 from lab.blocks import Block, Capture, Figures, Result, Stimulus
@@ -69,6 +69,9 @@ class Experiment(ABC):
     def step(self, block: Block, settings: Settings) -> list[Result]:
         """Analyse a block, if it is one of this experiment's."""
 
+    def check(self, settings: Settings) -> None:  # noqa: B027
+        """Raise the reason, if these settings alone show that it can give no true figure."""
+
     def shutdown(self) -> list[Result]:
         """Give the results still held back."""
         return []
@@ -104,7 +107,17 @@ class ScopeExperiment(Experiment):
     plays: str
     interfered = False  # whether noise and the neighbour are played for it
     overrun_s = 0.0  # how much longer than asked the scope takes over a capture
+    pause_s = 0.0  # how long it wants the scope to wait before the next capture
     _stimulus: Stimulus | None = None
+
+    def check(self, settings: Settings) -> None:
+        self.requests(settings)
+        peak_v = float(abs(self.stimulus(settings).samples_v).max())
+        if peak_v > (limit_v := settings.generator.max_output_v) * (1 + 1e-9):
+            raise SettingError(
+                f"The signal reaches {peak_v:.3g} V, and generator.max_output_v is {limit_v:g} V. "
+                "Lower signal.peak_v, or raise the limit."
+            )
 
     @abstractmethod
     def stimulus(self, settings: Settings) -> Stimulus:

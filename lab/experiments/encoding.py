@@ -3,8 +3,9 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import combinations
 
-from config import Settings
+from config import SettingError, Settings
 from drivers.tektronix import Waveform
 from dsp.base import Floats, SignalError
 from dsp.filters import band_limit
@@ -34,6 +35,18 @@ def limits_of(settings: Settings) -> EncoderLimits:
     return encoder_limits(it.b, it.delta, it.kappa_s, settings.signal.peak_v, it.bandwidth_hz)
 
 
+def _check_channels(settings: Settings) -> None:
+    scope, sim, probe = settings.scope, settings.sim, settings.encoding.probe
+    wired = [("signal", "u", scope.signal_channel), ("link", "d", scope.link_channel)]
+    if probe:
+        wired.append(("probe", probe, scope.probe_channel))
+    if sim.noise_db is not None or sim.crosstalk_hz is not None:
+        wired.append(("receiver", "rx", scope.receiver_channel))
+    for (name, node, channel), (other, other_node, other_channel) in combinations(wired, 2):
+        if channel == other_channel and node != other_node:
+            raise SettingError(f"scope.{name}_channel and scope.{other}_channel must differ.")
+
+
 class Encoding(ScopeExperiment):
     name = "encoding"
     title = "Reconstruction error"
@@ -50,10 +63,19 @@ class Encoding(ScopeExperiment):
     def start(self) -> None:
         self._sums: defaultdict[str, float] = defaultdict(int)
 
+    def check(self, settings: Settings) -> None:
+        """An encoder that is only past its guarantee may still work, and gets a warning."""
+        super().check(settings)
+        chosen = settings.encoding
+        most_per_s = chosen.b / (2 * chosen.kappa_s * chosen.delta)  # transitions, with no input
+        if settings.signal.peak_v >= chosen.b or most_per_s <= 2 * chosen.bandwidth_hz:
+            raise SettingError(limits_of(settings).advice)
+
     def stimulus(self, settings: Settings) -> Stimulus:
         return periodic_stimulus(settings.signal, settings.encoding.bandwidth_hz)
 
     def requests(self, settings: Settings) -> list[Request]:
+        _check_channels(settings)
         node, u_range_v = settings.encoding.probe, signal_range_v(settings)
         direct = {"u": u_range_v} if settings.encoding.calibrate else {}
         link = plain_request(settings, {"d": None, **direct})

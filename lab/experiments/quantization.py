@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config import Settings
+from config import SettingError, Settings
 from dsp.base import Floats, SignalError
 from dsp.filters import band_limit
-from dsp.quantization import baseline_gain
+from dsp.quantization import baseline_gain, most_bits
 from dsp.time_encoding import fit_reference
 from lab.blocks import Capture, Figures, Result, Stimulus
 from lab.experiments.base import (
@@ -24,6 +24,9 @@ _FIELDS = (
     *("rms_pct_fs", "peak_pct_fs", "sqnr_db", "effective_bits", "rms_uv", "peak_uv"),
     *("clipped", "full_scale", "meets"),
 )
+_WHOLE = 0.95  # the coverage from which the figure is the whole period's
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples never repeat, and spread evenly
+_LONGEST_PAUSE_S = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,21 @@ class Period:
         count = round(4 * stimulus.bandwidth_hz * stimulus.period_s)
         self.time_s = np.arange(count, dtype=float) * (stimulus.period_s / count)
         self.volts, self.baseline_v = np.full((2, count), np.nan)
+        self._gain, self._offset_v = 1.0, 0.0
+        sizes = np.abs(self._reference.coefficients[1:])
+        repeats = np.gcd.reduce(np.flatnonzero(sizes > 1e-9 * sizes.max(initial=0)) + 1)
+        self._cycle_s = stimulus.period_s / max(int(repeats), 1)
+
+    @property
+    def coverage(self) -> float:
+        return float(np.isfinite(self.volts).mean())
+
+    def expected_peak_v(self, remove_baseline: bool) -> float:
+        """The largest magnitude that the whole period will show, from what is played."""
+        played_v = self._reference.at(self.time_s)
+        if remove_baseline:
+            return float(np.abs(self._gain * (played_v - self._baseline.at(self.time_s))).max())
+        return float(np.abs(self._gain * played_v + self._offset_v).max())
 
     def add(self, capture: Capture) -> None:
         wave = capture.waveforms["u"]
@@ -57,7 +75,11 @@ class Period:
         time_s, volts = band_limit(wave.volts, wave.t0_s, wave.dt_s, self.stimulus.bandwidth_hz)
         fit = fit_reference(time_s, volts, self._reference)
         phase_s = time_s - fit.delay_s
+        # Tones repeat within the period, so the capture fits wherever samples are still missing.
+        missing_s = self.time_s[np.isnan(self.volts).argmax()]
+        phase_s += (missing_s - phase_s[0]) // self._cycle_s * self._cycle_s
         bins = np.rint(phase_s / self.time_s[1]).astype(np.intp) % len(self.volts)
+        self._gain, self._offset_v = fit.gain, fit.offset_v
         self.volts[bins] = fit.signal_v
         self.baseline_v[bins] = fit.gain * self._baseline.at(phase_s) + fit.offset_v
 
@@ -73,6 +95,16 @@ class Quantization(ScopeExperiment):
     def start(self) -> None:
         self._period: Period | None = None
         self._figures: Figures = dict.fromkeys((*_FIELDS, "coverage"))
+        self.pause_s, self._stalls = 0.0, 0
+
+    def check(self, settings: Settings) -> None:
+        super().check(settings)
+        chosen = settings.quantization
+        if chosen.bits > most_bits(chosen.law):
+            raise SettingError(
+                f"quantization.bits for {chosen.law} must be from 1 to {most_bits(chosen.law)}, "
+                f"not {chosen.bits}."
+            )
 
     def stimulus(self, settings: Settings) -> Stimulus:
         return periodic_stimulus(settings.signal, settings.encoding.bandwidth_hz)
@@ -84,18 +116,28 @@ class Quantization(ScopeExperiment):
         if self._period is None or self._period.stimulus is not stimulus:
             self._period = Period(stimulus)
         period, chosen = self._period, settings.quantization
+        before = period.coverage
         period.add(capture)
+        coverage = period.coverage
+        # Captures in step with the period would show the same part of it for ever.
+        stalled = coverage < 1 and coverage == before
+        self._stalls += stalled
+        self.pause_s = stalled * _LONGEST_PAUSE_S * (self._stalls * _GOLDEN % 1)
         volts = period.volts - period.baseline_v if chosen.remove_baseline else period.volts.copy()
+        if coverage < 1 and chosen.full_scale is None:  # the tallest beat may be yet to come
+            peak_v = max(period.expected_peak_v(chosen.remove_baseline), np.nanmax(np.abs(volts)))
+            chosen = chosen.model_copy(update={"full_scale": float(peak_v)})
         self.traces = None
         found = assess(samples_of(volts), chosen, stimulus.source_uv_per_v)
         self.traces = QuantizationTraces(period.time_s, volts, found, stimulus.source_uv_per_v)
-        coverage = float(np.isfinite(volts).mean())
         figures = {name: found.figures[name] for name in _FIELDS} | {"coverage": coverage}
-        self._figures = figures
         detail = f"RMS; peak {figures['peak_pct_fs']:.3g} %; limit {chosen.requirement_pct:g} %"
-        if coverage < 0.95:
+        good: bool | None = bool(figures["meets"])
+        if coverage < _WHOLE:  # no verdict on a part
             detail += f"; {coverage:.0%} of the signal so far"
-        self.show(Reading(self.data_s, figures["rms_pct_fs"], bool(figures["meets"]), detail))
+            good = figures["meets"] = None
+        self._figures = figures
+        self.show(Reading(self.data_s, figures["rms_pct_fs"], good, detail))
         return [Result(capture.time_s, self.name, figures)]
 
     def summary(self) -> Figures:

@@ -1,5 +1,7 @@
 """Alarms, and that assistance never comes back without the user."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from drivers.errors import InstrumentError
 from lab.bench.bench import Bench
 from lab.bench.sample_clock import SampleClock
 from lab.protocol import planned_steps, run_protocol
+from lab.sweep import sweep
 
 
 @pytest.fixture
@@ -73,6 +76,46 @@ def test_an_alarm_ends_a_protocol(measure):
     measure("assist", 0.1, steps | {"assist.mode": "A0"})
     with pytest.raises(InstrumentError, match="High pressure"):
         list(run_protocol(measure.bench, planned_steps(measure.bench.settings)))
+    assert measure.bench.settings.assist_mode == "A0"
+
+
+def test_only_a_new_mode_sends_the_command_that_clears_a_trip(measure):
+    measure("assist", 0.2)
+    bench, seen = measure.bench, measure.bench.rack.traffic.since(0)[1]
+    bench.apply({"assist.occlusion": True})
+    bench.wait(0.2)
+    sent = " ".join(text for *_, text in bench.rack.traffic.since(seen)[0])
+    assert "occlusion" in sent
+    assert "mode" not in sent
+
+
+def test_a_trip_counts_though_later_samples_no_longer_show_it(measure, monkeypatch):
+    measure("assist", 0.2)
+    box = measure.bench.rack.ventilator.call(lambda box: box)
+
+    def read():
+        monkeypatch.undo()
+        [block] = box.read()
+        return [replace(block, trip="heartbeat"), replace(block, first=block.first + 25)]
+
+    monkeypatch.setattr(box, "read", read)
+    measure.bench.wait(0.1)
+    assert measure.bench.settings.assist_mode == "A0"
+
+
+def test_a_limit_that_the_box_refuses_ends_assistance(measure, alarms, monkeypatch):
+    measure("assist", 0.2)
+    bench = measure.bench
+    monkeypatch.setattr(bench.rack.ventilator.call(lambda box: box), "max_pressure_cmh2o", 40)
+    bench.apply({"assist.max_pressure_cmh2o": 50})
+    bench.wait(1.5)
+    assert alarms().count("pressure limit") == 1
+    assert bench.settings.assist_mode == "A0"
+
+
+def test_a_sweep_leaves_no_assistance_behind(measure):
+    measure("assist", 0.1, {"assist.mode": "A0"})
+    assert len(list(sweep(measure.bench, "assist", "assist.mode", ["A1", "A2"], 0.1))) == 2
     assert measure.bench.settings.assist_mode == "A0"
 
 
