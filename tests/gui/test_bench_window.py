@@ -65,7 +65,7 @@ def test_questions_leave_a0_in_reach_and_replace_nothing_unasked(user, answer, t
     user.wait(0.2)
     for peak in (0.1, 0.2, 0.3, 0.4):
         bench.rack.generator.call(lambda generator, peak=peak: generator.store([0, peak]))
-    bench.apply({"sim.crosstalk_hz": 30e6})
+    bench.apply({"sim.crosstalk_hz": 1e6})
     bench.start(["encoding"])
     user.wait(1)
     box = window.slots.box
