@@ -64,6 +64,7 @@ class View(QWidget):
         self.start_button = QPushButton("▶ Run it")
         self._idle = QWidget()
         self._idle.setLayout(row(None, self.hint, self.start_button, None, margin=2))
+        self._idle.hide()
         self.build()
         self._panel.addStretch(1)
         self.setLayout(row(column(self._idle, self.pages), side_panel(self._panel, 48)))

@@ -8,6 +8,9 @@ def test_levels_can_be_dragged_and_a_broken_condition_is_explained(user):
     user.wait(1.5)
     user.qtbot.wait(30)
     line, plots = view.levels[1], view.pages.currentWidget()
+    for _ in range(2):  # the axes and the automatic range settle as it is painted
+        plots.grab()
+        user.qtbot.wait(10)
     before = line.value()
     at = plots.mapFromScene(line.getViewBox().mapViewToScene(QPointF(3.9, before)))
     user.qtbot.mouseMove(plots.viewport(), at)
