@@ -32,8 +32,8 @@ def test_settings_that_cannot_work_are_refused_beforehand(changes, named):
 def test_a_real_scope_cannot_see_the_simulated_generator(measure):
     with closing(SimulatedInstruments(Settings())) as instruments:
         measure("assist", 0.1)
-        measure.bench.apply({"scope.resource": instruments.addresses["scope"]})
         measure.bench.start(["companding"])
+        measure.bench.apply({"scope.resource": instruments.addresses["scope"]})
         measure.bench.wait(0.3)
         problem = measure.bench.experiments["companding"].problem
         measure.bench.apply({"scope.resource": "sim"})
