@@ -18,8 +18,6 @@ from lab.errors import FileError
 if TYPE_CHECKING:
     import polars
 
-__all__ = ["Columns", "Row", "replacing", "write_csv", "write_json", "write_rows"]
-
 Columns = Mapping[str, NDArray[Any] | Sequence[Any]]
 Row = dict[str, Any]
 

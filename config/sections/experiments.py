@@ -46,7 +46,7 @@ class SignalSettings(Section):
 
 class EncodingSettings(Section):
     bandwidth_hz: float = setting(300.0, "Bandwidth (Hz)", "The signal's band limit", ge=1, le=1e6)
-    b: float = setting(0.6, "b (V)", "The Schmitt trigger's output level", gt=0, le=100)
+    b: float = setting(0.6, "b (V)", "The Schmitt trigger's output level", ge=1e-3, le=100)
     delta: float = setting(0.17, "δ (V)", "The Schmitt trigger's threshold", ge=1e-3, le=10)
     kappa_s: float = setting(1e-3, "κ (s)", "The integrator's time constant", ge=1e-5, le=1)
     clock_hz: float | None = setting(

@@ -9,18 +9,16 @@ from pathlib import Path
 from config import SettingError, Settings, describe, value_of, with_values
 from config.model import SIM
 from drivers.tektronix import Generator
+from lab.bench.checks import all_simulated, check_experiments
 from lab.bench.clock import Clock, SteppedClock
-from lab.bench.exits import interrupt_on_signals, uninterrupted
 from lab.bench.rack import Rack
 from lab.bench.schedule import Schedule
 from lab.bench.scope_lane import ScopeLane
 from lab.bench.station import Status
 from lab.bench.ventilator_lane import VentilatorLane
 from lab.blocks import Event
-from lab.errors import EXPECTED
-from lab.experiments import EXPERIMENTS
-from lab.experiments.base import ScopeExperiment
-from lab.recording import Recorder
+from lab.exits import interrupt_on_signals, uninterrupted
+from lab.recording.recorder import Recorder
 from lab.session import Session
 
 
@@ -89,8 +87,9 @@ class Bench(Session):
             self.wait(self.clock.step_s)
 
     def obstacle(self) -> Exception | None:
-        """What has kept an experiment from ever starting, if trying again won't help."""
-        return next(filter(None, (lane.obstacle() for lane in self._lanes)), None)
+        """Why nothing that is to run has ever started, if trying again won't help."""
+        obstacles = [lane.obstacle() for lane in self._lanes if lane.active]
+        return obstacles[0] if obstacles and all(obstacles) else None
 
     def apply(self, changes: Mapping[str, object]) -> None:
         with self._lock:
@@ -218,38 +217,3 @@ class Bench(Session):
             self.report(
                 "gap", name, f"The {name} was away from {lost_s:.1f} to {self.now():.1f} s."
             )
-
-
-def check_experiments(experiments: Iterable[str]) -> tuple[str, ...]:
-    """The names, each once, or SettingError if they are unknown or can't run together."""
-    names = tuple(dict.fromkeys(experiments))
-    for name in names:
-        if name not in EXPERIMENTS:
-            raise SettingError(f"There is no experiment {name!r}. Use {', '.join(EXPERIMENTS)}.")
-    for name in names:
-        if others := rivals(name, names):
-            raise SettingError(
-                f"{name} and {others[0]} need the generator for different waveforms. "
-                "Run one after the other."
-            )
-    return names
-
-
-def check_settings(settings: Settings, experiments: Iterable[str]) -> None:
-    """Raise SettingError for what can be known to be wrong without asking an instrument."""
-    for name in experiments:
-        try:
-            EXPERIMENTS[name](lambda kind, text: None).check(settings)
-        except EXPECTED as error:
-            raise SettingError(str(error)) from error
-
-
-def rivals(name: str, running: Iterable[str]) -> list[str]:
-    """Those of `running` that need the generator for another waveform than `name` does."""
-    plays = {n: k.plays for n, k in EXPERIMENTS.items() if issubclass(k, ScopeExperiment)}
-    return [n for n in running if name in plays and plays.get(n, plays[name]) != plays[name]]
-
-
-def all_simulated(settings: Settings, experiments: Iterable[str]) -> bool:
-    needed = (each for name in experiments for each in EXPERIMENTS[name].instruments)
-    return all(settings.addresses[instrument] == SIM for instrument in needed)

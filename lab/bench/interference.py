@@ -11,8 +11,6 @@ from config import Settings
 from drivers.errors import InstrumentError
 from drivers.tektronix.generator import Generator
 
-__all__ = ["prepare_interference", "start_interference"]
-
 OnGenerator = Callable[[Callable[[Generator], Any]], Any]
 
 _OUTPUT = 2

@@ -3,7 +3,6 @@
 import io
 import logging
 import os
-import signal
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -16,6 +15,7 @@ from lab.cli.files import average, breaths, convert, decode, inspect, quantize
 from lab.cli.options import Profile, Set
 from lab.cli.output import say
 from lab.errors import EXPECTED, FileError
+from lab.exits import interrupt_on_signals
 from lab.log import log_path, start_logging
 
 OpenWindow = Callable[[Settings, Path | None], int]
@@ -41,7 +41,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
 def run_command(arguments: Sequence[str] | None, open_window: OpenWindow) -> int:
     """Run one command line and return its exit status."""
     start_logging()
-    _end_cleanly_on_signals()
+    interrupt_on_signals()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # an old console has no μ
@@ -99,11 +99,3 @@ def _build(open_window: OpenWindow) -> typer.Typer:
         # A sweep's values may be negative, and so look like options.
         app.command(name, context_settings={"ignore_unknown_options": name == "sweep"})(command)
     return app
-
-
-def _end_cleanly_on_signals() -> None:
-    """Treat a kill or a closed terminal like Ctrl+C, so that the instruments are left safe."""
-    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
-        number = getattr(signal, name, None)
-        if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup is respected
-            signal.signal(number, signal.default_int_handler)

@@ -46,7 +46,7 @@ def run_headless(
     record: Path | None = None,
     as_json: bool = False,
 ) -> None:
-    from lab.bench.bench import check_settings
+    from lab.bench.checks import check_settings
     from lab.cli.monitor import Monitor, open_bench
 
     require_duration(seconds)
@@ -80,8 +80,8 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run an experiment once for each value of a setting, and give a row for each."""
-    from lab import sweep as sweeps
-    from lab.bench.bench import all_simulated, check_experiments
+    from lab.bench import sweep as sweeps
+    from lab.bench.checks import all_simulated, check_experiments
     from lab.cli.monitor import Monitor, open_bench
     from lab.tables import write_rows
 

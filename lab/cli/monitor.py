@@ -8,7 +8,8 @@ from contextlib import contextmanager
 
 from config import SettingError, Settings
 from drivers.errors import InstrumentError, LinkError
-from lab.bench.bench import Bench, all_simulated, check_experiments
+from lab.bench.bench import Bench
+from lab.bench.checks import all_simulated, check_experiments
 from lab.cli.output import say
 
 _LOUD = ("gap", "warning", "error", "alarm")
@@ -44,7 +45,7 @@ class Monitor:
     def watch(self, seconds: float) -> None:
         """Let the bench run, and print its figures about once a second.
 
-        Ctrl+C ends it early, and so does an experiment that can't start.
+        Ctrl+C ends it early, and so does finding that no experiment can start.
         """
         try:
             for done in range(math.ceil(seconds / _SLICE_S - 1e-9) or 1):

@@ -24,7 +24,7 @@ def protocol(
     as_json: Json = False,
 ) -> None:
     """Run the ventilator through protocol.steps, and summarise each step's steady state."""
-    from lab import protocol as protocols
+    from lab.bench import protocol as protocols
     from lab.cli.monitor import Monitor, open_bench
 
     settings = with_values(load_settings(profile, set_ or ()), {"assist.mode": "A0"})

@@ -6,7 +6,8 @@ import numpy as np
 
 from config import Settings
 from drivers.tektronix import Generator
-from dsp.averaging import Average, Averager, brainstem_response
+from dsp.averaging import Average, Averager
+from dsp.averaging.response import brainstem_response
 from dsp.base import Floats, SignalError
 from lab.blocks import Capture, Figures, Result, Stimulus
 from lab.experiments.base import PERIOD_START, Reading, Request, ScopeExperiment

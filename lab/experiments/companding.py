@@ -7,7 +7,8 @@ import numpy as np
 
 from config import Settings
 from dsp.base import Floats, SignalError
-from dsp.quantization import baseline_gain, compress, expand
+from dsp.quantization import compress, expand
+from dsp.quantization.baseline import baseline_gain
 from lab.blocks import Capture, Figures, Result, Stimulus
 from lab.experiments.base import PERIOD_START, Reading, Request, ScopeExperiment
 from lab.signals import periodic_stimulus, reference_of

@@ -10,8 +10,8 @@ from drivers.tektronix import Waveform
 from dsp.base import Floats, SignalError
 from dsp.filters import band_limit
 from dsp.time_encoding import EncoderLimits, Fit, encoder_limits, fit_reference
+from lab.analyses.decoding import decode_times, link_figures, time_capture
 from lab.blocks import Capture, Figures, Result, Stimulus
-from lab.decoding import decode_times, link_figures, time_capture
 from lab.experiments.base import Reading, Request, ScopeExperiment, plain_request, signal_range_v
 from lab.signals import periodic_stimulus, reference_of
 

@@ -7,8 +7,10 @@ import numpy as np
 from config import SettingError, Settings
 from dsp.base import Floats, SignalError
 from dsp.filters import band_limit
-from dsp.quantization import baseline_gain, most_bits
+from dsp.quantization.baseline import baseline_gain
+from dsp.quantization.laws import most_bits
 from dsp.time_encoding import fit_reference
+from lab.analyses.quantizing import Assessment, assess, samples_of
 from lab.blocks import Capture, Figures, Result, Stimulus
 from lab.experiments.base import (
     Reading,
@@ -17,7 +19,6 @@ from lab.experiments.base import (
     plain_request,
     signal_range_v,
 )
-from lab.quantizing import Assessment, assess, samples_of
 from lab.signals import periodic_stimulus, reference_of
 
 _FIELDS = (

@@ -3,8 +3,6 @@
 import re
 import unicodedata
 
-__all__ = ["canonical", "factor", "known", "split_header", "stem"]
-
 # Each unit's size in its quantity's first unit, and its other spellings, folded as by `_key`.
 _QUANTITIES: tuple[dict[str, tuple[float, str]], ...] = (
     {

@@ -21,7 +21,7 @@ from config import (
         ("quantization.bits=25", ["quantization.bits", "1 to 24"]),
         ("quantization.bits=8.5", ["whole number"]),
         ("quantization.law=cubic", ["quantization.law", "uniform"]),
-        ("encoding.b=nan", ["encoding.b", "above 0"]),
+        ("encoding.b=nan", ["encoding.b", "0.001 to 100"]),
         ("quantization.bit=8", ["Did you mean quantization.bits"]),
         ("assist.mode=custom", ["assist.resistance"]),
         ("assist.max_resistance=1", ["assist.mode", "0 to 1"]),

@@ -5,14 +5,9 @@ from hypothesis import strategies as st
 from scipy.signal import butter, filtfilt
 
 from dsp.base import SignalError
-from dsp.quantization import (
-    LAWS,
-    baseline_gain,
-    compress,
-    expand,
-    make_quantizer,
-    remove_baseline,
-)
+from dsp.quantization import compress, expand, make_quantizer, remove_baseline
+from dsp.quantization.baseline import baseline_gain
+from dsp.quantization.laws import LAWS
 
 RAMP = np.linspace(-1, 1, 20001)
 

@@ -35,7 +35,7 @@ def average(
 
     Unless told, it uses a channel that is evidently a trigger, or else heartbeats.
     """
-    from lab.averaging import average_file
+    from lab.analyses.averaging import average_file
     from lab.readers import read_file
 
     settings = settings_from(profile, set_, {"signal.channel": channel})

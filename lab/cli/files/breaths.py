@@ -38,7 +38,7 @@ def breaths(
     as_json: Json = False,
 ) -> None:
     """Analyse a recording of flow and pressure breath by breath."""
-    from lab.breath_files import analyse_file
+    from lab.analyses.breath_files import analyse_file
     from lab.readers import read_file
 
     settings = settings_from(profile, set_, {})

@@ -38,7 +38,7 @@ def convert(
 
     signal.start_s and signal.duration_s choose a segment.
     """
-    from lab.conversion import to_generator_file, to_table
+    from lab.analyses.conversion import to_generator_file, to_table
     from lab.readers import read_file
 
     signal = settings_from(profile, set_, {"signal.channel": channel}).signal

@@ -37,7 +37,7 @@ def decode(
     as_json: Json = False,
 ) -> None:
     """Time-decode transition times, or a captured encoder or demodulator output."""
-    from lab.decoding import decode_file
+    from lab.analyses.decoding import decode_file
 
     settings = settings_from(profile, set_, {"encoding.method": method, "signal.channel": channel})
     require_free(out, force)

@@ -9,7 +9,7 @@ from lab.cli.output import show_table
 
 def inspect(file: Path, profile: Profile = None, set_: Set = None, as_json: Json = False) -> None:
     """Tell what a data file or a recording holds."""
-    from lab.inspection import inspect_file
+    from lab.analyses.inspection import inspect_file
 
     figures = inspect_file(file, settings_from(profile, set_, {}).signal.rate_hz)
     warnings = figures.pop("warnings")

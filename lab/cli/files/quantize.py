@@ -31,9 +31,9 @@ def quantize(
     as_json: Json = False,
 ) -> None:
     """Quantize a signal, and report the error against the requirement."""
-    from dsp.quantization import most_bits
-    from lab import quantizing
-    from lab.quantizing.exports import check_design
+    from dsp.quantization.laws import most_bits
+    from lab.analyses import quantizing
+    from lab.analyses.quantizing.exports import check_design
     from lab.readers import read_file
     from lab.readers.units import factor
 

@@ -25,8 +25,6 @@ from lab.readers.units import canonical
 if TYPE_CHECKING:
     from edfio import BdfSignal, EdfSignal
 
-__all__ = ["read_edf"]
-
 MAX_RECORD_BYTES = 2**28
 _PIECE_BYTES = 2**21
 _BLOCK = 256  # the bytes of the main header, and of each signal's

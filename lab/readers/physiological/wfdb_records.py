@@ -27,8 +27,6 @@ from lab.readers.physiological.wfdb_files import (
 )
 from lab.readers.units import canonical, factor
 
-__all__ = ["read_wfdb", "record_path"]
-
 MAX_GAP_SAMPLES = 2**28  # of a channel; a gap takes no room in a file, so its size can't bound it
 # wfdb reads a damaged number as far as it can, and so takes 3x0 Hz for 3 Hz.
 _RECORD_LINE = re.compile(r"(/\d+)? \d+( [\d.]+(/[-\d.]+(\([-\d.]+\))?)?( \d+)?)?")

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.signal import find_peaks, lfilter
 from scipy.stats import norm
 
-from dsp.averaging import Averager, brainstem_response, predicted_loss_db
+from dsp.averaging import Averager, predicted_loss_db
+from dsp.averaging.response import brainstem_response
 from dsp.base import SignalError
 
 RESPONSE = brainstem_response(np.arange(500) / 20e3)

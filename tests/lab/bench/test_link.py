@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from lab.bench.sweep import STUDIES, sweep
 from lab.errors import Cancelled
-from lab.sweep import STUDIES, sweep
 
 
 def test_noise_raises_the_error_but_not_above_the_published_figures(measure):

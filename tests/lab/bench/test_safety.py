@@ -8,9 +8,9 @@ import pytest
 from config import load_settings
 from drivers.errors import InstrumentError
 from lab.bench.bench import Bench
+from lab.bench.protocol import planned_steps, run_protocol
 from lab.bench.sample_clock import SampleClock
-from lab.protocol import planned_steps, run_protocol
-from lab.sweep import sweep
+from lab.bench.sweep import sweep
 
 
 @pytest.fixture

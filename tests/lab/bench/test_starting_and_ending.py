@@ -8,13 +8,14 @@ import pytest
 
 from config import SettingError, Settings, load_settings
 from drivers.sim.instruments import SimulatedInstruments
-from lab.bench.bench import Bench, check_settings
+from lab.bench.bench import Bench
+from lab.bench.checks import check_settings
+from lab.errors import FileError
 
 
 @pytest.mark.parametrize(
     ("changes", "named"),
     [
-        ("signal.source=missing.csv", "missing.csv"),
         ("signal.start_s=400", "signal.start_s"),
         ("quantization.law=lloyd-max quantization.bits=16", "quantization.bits"),
         ("signal.peak_v=0.7", "stalls"),
@@ -27,6 +28,11 @@ from lab.bench.bench import Bench, check_settings
 def test_settings_that_cannot_work_are_refused_beforehand(changes, named):
     with pytest.raises(SettingError, match=named):
         check_settings(load_settings(None, changes.split()), ["encoding", "quantization"])
+
+
+def test_a_missing_signal_file_is_an_unreadable_file():
+    with pytest.raises(FileError, match=r"missing\.csv"):
+        check_settings(load_settings(None, ["signal.source=missing.csv"]), ["encoding"])
 
 
 def test_a_real_scope_cannot_see_the_simulated_generator(measure):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from config import Settings, with_values
-from dsp.averaging import brainstem_response
+from dsp.averaging.response import brainstem_response
 from dsp.base import SignalError
-from lab import epoch_times
-from lab.averaging import average_file
+from lab.analyses import epoch_times
+from lab.analyses.averaging import average_file
 from lab.readers import Channel, DataFile, read_file
 
 RESPONSE = brainstem_response(np.arange(100) / 4000)

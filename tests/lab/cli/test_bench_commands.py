@@ -51,12 +51,14 @@ def test_a_wrong_call_exits_with_two(cli, arguments):
     assert cli(*arguments).status == 2
 
 
-def test_a_missing_instrument_is_named_and_ends_the_run(cli, unused_port):
+def test_a_missing_instrument_is_named_and_the_others_carry_on(cli, unused_port):
     wrong = f"scope.resource=TCPIP::127.0.0.1::{unused_port}::SOCKET"
     checked = cli("check", "--set", wrong)
     assert checked.status == 1
     assert [answer["ok"] for answer in checked.json.values()] == [True, False, True]
-    ran = cli("run", "--seconds", 1000, "--set", wrong)
+    assert cli("run", "encoding", "--seconds", 1000, "--set", wrong).status == 1
+    ran = cli("run", "--seconds", 3, "--set", wrong)
+    assert ran.json["assist"]["breaths"] >= 1
     assert ran.status == 1
     assert str(unused_port) in ran.err
     assert ran.json["encoding"]["error_db"] is None

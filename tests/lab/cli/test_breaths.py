@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from config import Settings
-from lab.breath_files import Ambiguous, analyse_file
+from lab.analyses.breath_columns import Ambiguous
+from lab.analyses.breath_files import analyse_file
 from lab.readers import read_file
 
 

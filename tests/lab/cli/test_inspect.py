@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from config.model import SignalSettings
+from lab.analyses.generator_files import write_waveform
 from lab.blocks import Event
 from lab.errors import FileError
-from lab.generator_files import write_waveform
 from lab.readers import read_file
 from lab.signals import load_segment
 from main import main
@@ -19,7 +19,7 @@ def table(tmp_path):
 
 
 def test_statistics_leave_gaps_out_across_pieces(cli, table, monkeypatch):
-    monkeypatch.setattr("lab.inspection._PIECE_SAMPLES", 1)
+    monkeypatch.setattr("lab.analyses.inspection._PIECE_SAMPLES", 1)
     first = cli("inspect", table).json["channels"][0]
     assert list(first) == ["name", "unit", "samples", "t0_s", "dt_s", "min", "max", "mean"]
     assert list(first.values()) == ["a", "mV", 4, 1, 0.5, 1, 6, 3]
@@ -48,7 +48,7 @@ def test_a_recording(cli, tmp_path, ventilator):
 
 
 def test_convert_writes_every_channel_or_a_segment_of_one(cli, table, tmp_path, monkeypatch):
-    monkeypatch.setattr("lab.conversion._CELLS_AT_ONCE", 3)
+    monkeypatch.setattr("lab.analyses.conversion._CELLS_AT_ONCE", 3)
     out = tmp_path / "out.csv"
     assert cli("convert", table, "--out", out).status == 0
     assert cli("inspect", out).json["channels"] == cli("inspect", table).json["channels"]

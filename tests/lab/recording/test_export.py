@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from lab.blocks import Result
 from lab.errors import Cancelled, FileError
-from lab.recording import export_channels, export_csv
+from lab.recording import export_csv
+from lab.recording.export import export_channels
 from tests.lab.recording.examples import (
     DEFAULTS,
     breathing,

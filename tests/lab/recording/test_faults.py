@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 from numpy.testing import assert_array_equal
 
-from lab.recording import Recording, is_recording
+from lab.recording import Recording
+from lab.recording.file import is_recording
 from tests.lab.recording.examples import (
     DEFAULTS,
     breathing,

@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from config import with_values
 from lab.blocks import Breathing, Capture, Event, Stimulus
 from lab.errors import FileError
-from lab.recording import Recording, is_recording
+from lab.recording import Recording
+from lab.recording.file import is_recording
 from tests.lab.recording.examples import (
     DEFAULTS,
     breathing,

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from config import SettingError, Settings, value_of, with_values
-from lab.bench.bench import Bench, check_settings
+from lab.bench.bench import Bench
+from lab.bench.checks import check_settings
 from lab.tables import Row
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from dsp.base import Floats, Ints
 from dsp.quantization import Quantizer
-from lab.quantizing.samples import pieces, present
-from lab.quantizing.survey import Survey
+from lab.analyses.quantizing.samples import pieces, present
+from lab.analyses.quantizing.survey import Survey
 
 _ERROR_BINS = 64
 _LEVEL_BINS = 40

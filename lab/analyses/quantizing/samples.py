@@ -8,7 +8,8 @@ import numpy as np
 
 from config import Settings
 from dsp.base import Floats, SignalError
-from dsp.quantization import baseline_margin, remove_baseline
+from dsp.quantization import remove_baseline
+from dsp.quantization.baseline import baseline_margin
 from lab.errors import FileError
 from lab.readers import Channel
 from lab.signals import segment_span

@@ -12,12 +12,10 @@ from config import SettingError, Settings
 from config.model import AveragingSettings, SignalSettings
 from dsp.averaging import Average, Averager
 from dsp.base import Floats, Ints, SignalError
-from lab import epoch_times
+from lab.analyses import epoch_times
 from lab.readers import Channel, DataFile
 from lab.readers.units import split_header
 from lab.signals import segment_span
-
-__all__ = ["AveragedFile", "average_file"]
 
 _HEARTBEAT_S = (0.25, 0.45)  # from before the P wave to after the T wave
 _LONGEST_EPOCH = 250_000  # samples; the averager holds a few hundred of that length

@@ -9,14 +9,12 @@ import numpy as np
 from config import SettingError
 from config.model import SignalSettings
 from dsp.base import Floats
+from lab.analyses.generator_files import Kind, Playback, require_length, write_waveform
 from lab.errors import FileError
-from lab.generator_files import Kind, Playback, require_length, write_waveform
 from lab.readers import Channel, DataFile
 from lab.readers.units import split_header
 from lab.signals import segment_span
 from lab.tables import Columns, write_csv
-
-__all__ = ["to_generator_file", "to_table"]
 
 _CELLS_AT_ONCE = 2**20
 

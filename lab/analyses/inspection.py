@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from lab.readers import Channel, DataFile, read_file
-from lab.recording import Recording, is_recording
-
-__all__ = ["inspect_file"]
+from lab.recording import Recording
+from lab.recording.file import is_recording
 
 _PIECE_SAMPLES = 2**20
 

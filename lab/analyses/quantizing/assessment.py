@@ -9,10 +9,11 @@ import numpy as np
 
 from config.model import QuantizationSettings
 from dsp.base import Floats
-from dsp.quantization import LAWS, Quantizer, most_bits
-from lab.quantizing.samples import Samples, pieces
-from lab.quantizing.survey import Survey
-from lab.quantizing.tally import FullTally, error_pct_fs, fill
+from dsp.quantization import Quantizer
+from dsp.quantization.laws import LAWS, most_bits
+from lab.analyses.quantizing.samples import Samples, pieces
+from lab.analyses.quantizing.survey import Survey
+from lab.analyses.quantizing.tally import FullTally, error_pct_fs, fill
 
 _LONGEST_TRACE = 200_000
 

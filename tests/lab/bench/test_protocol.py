@@ -3,7 +3,7 @@ import pytest
 
 from config import SettingError, load_settings
 from config.notations import Step
-from lab.protocol import FIGURES, StepResult, comparison_rows, planned_steps, step_rows
+from lab.bench.protocol import FIGURES, StepResult, comparison_rows, planned_steps, step_rows
 
 
 def result(mode, values):

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from lab.analyses.generator_files import write_waveform
 from lab.errors import FileError
-from lab.generator_files import write_waveform
 from lab.readers import read_file
 
 

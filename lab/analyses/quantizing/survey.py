@@ -8,7 +8,7 @@ import numpy as np
 from config.model import QuantizationSettings
 from dsp.base import Floats, SignalError
 from dsp.quantization import Quantizer, make_quantizer
-from lab.quantizing.samples import Samples, pieces, present
+from lab.analyses.quantizing.samples import Samples, pieces, present
 
 _MOST_TRAINING = 400_000
 _MOST_OVERLOAD = 1e12

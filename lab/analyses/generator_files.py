@@ -12,8 +12,6 @@ from lab.errors import FileError
 from lab.readers.scope import tfw
 from lab.tables import replacing
 
-__all__ = ["Playback", "write_waveform"]
-
 Kind = Literal["tfw", "arbexpress"]
 
 _KINDS: dict[str, Kind] = {".tfw": "tfw", ".csv": "arbexpress"}

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from dsp.quantization import make_quantizer
+from lab.analyses.quantizing import error_table, export_design, samples_of
 from lab.errors import FileError
-from lab.quantizing import error_table, export_design, samples_of
 from lab.readers.units import split_header
 
 

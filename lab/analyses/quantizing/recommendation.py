@@ -6,10 +6,11 @@ import numpy as np
 
 from config.model import QuantizationSettings
 from dsp.base import Floats
-from dsp.quantization import LAWS, Quantizer, most_bits
-from lab.quantizing.samples import Samples
-from lab.quantizing.survey import Survey
-from lab.quantizing.tally import Tally, fill
+from dsp.quantization import Quantizer
+from dsp.quantization.laws import LAWS, most_bits
+from lab.analyses.quantizing.samples import Samples
+from lab.analyses.quantizing.survey import Survey
+from lab.analyses.quantizing.tally import Tally, fill
 
 _SEARCHED = 40_000
 _COARSE_MU = (*(m * 10.0**k for k in range(-1, 5) for m in (1, 2, 5)), 1e5)

@@ -4,8 +4,9 @@ import pytest
 from config import Settings, with_values
 from config.model import QuantizationSettings as Chosen
 from dsp.base import SignalError
-from dsp.quantization import LAWS, remove_baseline
-from lab.quantizing import assess, compare, file_samples, recommend, samples_of
+from dsp.quantization import remove_baseline
+from dsp.quantization.laws import LAWS
+from lab.analyses.quantizing import assess, compare, file_samples, recommend, samples_of
 from lab.readers import Channel
 
 
@@ -122,7 +123,7 @@ def test_a_long_trace_is_cut_where_judging_starts():
 
 
 def test_a_file_is_filtered_in_blocks_as_it_would_be_whole(monkeypatch):
-    monkeypatch.setattr("lab.quantizing.samples._BLOCK", 3000)
+    monkeypatch.setattr("lab.analyses.quantizing.samples._BLOCK", 3000)
     x = np.random.default_rng(1).normal(size=20_000).cumsum()
     x[3450:3550] = x[6000:6900] = x[11_000:18_000] = np.nan
     reads = []
@@ -141,7 +142,7 @@ def test_a_file_is_filtered_in_blocks_as_it_would_be_whole(monkeypatch):
 
 @pytest.mark.parametrize("judge", ["rms", "peak"])
 def test_the_fewest_bits_hold_on_the_whole_when_the_draw_misleads(judge, monkeypatch):
-    monkeypatch.setattr("lab.quantizing.recommendation._SEARCHED", 6)
+    monkeypatch.setattr("lab.analyses.quantizing.recommendation._SEARCHED", 6)
     samples = samples_of(np.random.default_rng(4).laplace(size=2000))
     chosen = Chosen(judge=judge, requirement_pct=0.5)
     for law, bits in recommend(samples, chosen).fewest_bits.items():

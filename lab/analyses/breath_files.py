@@ -9,13 +9,19 @@ from config import Settings
 from dsp.base import Floats
 from dsp.breathing import Breaths, analyse_breaths, summarise_breaths
 from dsp.breathing.detection import EXPIRATION, INSPIRATION, OCCLUSION
-from lab.breath_columns import FLOW, PRESSURE, Ambiguous, choices, find_channel, find_co2, scale
+from lab.analyses.breath_columns import (
+    FLOW,
+    PRESSURE,
+    Ambiguous,
+    choices,
+    find_channel,
+    find_co2,
+    scale,
+)
 from lab.errors import FileError
 from lab.readers import Channel, DataFile
 from lab.readers.units import factor
 from lab.signals import segment_span
-
-__all__ = ["Ambiguous", "BreathFile", "analyse_file"]
 
 _ASSISTANCE = "assistance_cmh2o_l_s"
 _DRY_AIR_MMHG = 760.0 - 47.0  # at sea level, less water vapour at body temperature

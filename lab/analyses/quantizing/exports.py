@@ -8,8 +8,8 @@ import numpy as np
 
 from dsp.base import Floats
 from dsp.quantization import Quantizer
+from lab.analyses.quantizing.samples import Samples, pieces
 from lab.errors import FileError
-from lab.quantizing.samples import Samples, pieces
 from lab.readers.units import known
 from lab.tables import Columns, replacing, write_csv
 
