@@ -28,7 +28,6 @@ _REFUSALS: dict[int, str] = {
 class AssistBox(Ventilator):
     """Connecting puts the box in A0. It drops back there unless `read` keeps being called."""
 
-    controllable = True
     baud = 115200
     silence_s = 1.2
     latency_s = 0.5

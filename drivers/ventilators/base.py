@@ -54,7 +54,6 @@ class Ventilator(ABC):
     """One connection, owned by one thread. A device that only monitors refuses commands."""
 
     identity: str = "ventilator"
-    controllable: bool = False
     baud: int
     """The protocol's usual rate."""
     parity: Literal["N", "E"] = "N"
