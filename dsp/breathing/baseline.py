@@ -45,7 +45,7 @@ def offset_l_s(flow_l_s: Floats, pressure_cmh2o: Floats, rate_hz: float, noise: 
         # Flow that rests at its lowest never goes out: the sensor is in the inspiratory line.
         return _middle(flow_l_s[flow_l_s <= floor + 3 * noise])
     balance, error = _balance(flow_l_s, mean + spread / 2, mean)
-    plateau, drift = _plateau(flow_l_s, rate_hz, mean, spread, noise)
+    plateau, drift, scatter = _plateau(flow_l_s, rate_hz, mean, spread, noise)
     if math.isfinite(error) and plateau - balance > _STARVED * spread + 3 * noise:
         plateau = math.nan
     pressure = pressure_cmh2o[np.isfinite(pressure_cmh2o)]
@@ -54,7 +54,9 @@ def offset_l_s(flow_l_s: Floats, pressure_cmh2o: Floats, rate_hz: float, noise: 
         return 0.0
     if math.isfinite(plateau):
         if abs(drift) * _SLOWEST_DECAY_S < abs(plateau):
-            return plateau
+            # Weak breaths and heartbeats pass as flat too, but at many levels.
+            vague = max(2 * error, abs(plateau - balance) / 2) < scatter
+            return balance if vague and not pressurised else plateau
         if not pressurised:
             plateau = min(max(balance, plateau), plateau + max(drift, 0.0) * _TAIL_S)
         return sorted([0.0, plateau, balance])[1]
@@ -65,19 +67,21 @@ def offset_l_s(flow_l_s: Floats, pressure_cmh2o: Floats, rate_hz: float, noise: 
 
 def _plateau(
     flow_l_s: Floats, rate_hz: float, mean: float, spread: float, noise: float
-) -> tuple[float, float]:
-    """The level of the flat stretches near the mean, and their slope in L/s²; or NaN."""
+) -> tuple[float, float, float]:
+    """The flat stretches near the mean: their level, slope in L/s² and range of levels; or NaN."""
     step = samples_in(_FLAT_S / 4, rate_hz)
     level = block_means(flow_l_s, step)
     if len(level) < 5:
-        return math.nan, math.nan
+        return math.nan, math.nan, math.nan
     shifted = np.array([level[i : len(level) - 4 + i] for i in range(5)])
     flat = np.ptp(shifted, axis=0) <= _FLAT_RANGE * spread + 3 * noise
     flat &= np.abs(shifted[2] - mean) <= 0.5 * spread + 3 * noise
     if flat.mean() < _FLAT_SHARE:
-        return math.nan, math.nan
+        return math.nan, math.nan, math.nan
     change = shifted[4, flat] - shifted[0, flat]
-    return _middle(shifted[2, flat]), _middle(change) * rate_hz / (4 * step)
+    levels = shifted[2, flat]
+    scatter = _middle(levels, 0.75) - _middle(levels, 0.25)
+    return _middle(levels), _middle(change) * rate_hz / (4 * step), scatter
 
 
 def _balance(flow_l_s: Floats, high: float, low: float) -> tuple[float, float]:

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from config import SettingError
 from lab.errors import FileError
 from lab.readers import Channel, DataFile
 from lab.readers.units import factor, stem
@@ -85,8 +86,11 @@ def scale(file: DataFile, channel: Channel, quantity: Quantity, given: str | Non
     if found := factor(given or channel.unit, quantity.units[0]):
         return found
     if given:
-        cause = f"{given!r} is no unit of {quantity.flag}."
-    elif channel.unit:
+        raise SettingError(
+            f"{given!r} is no unit of {quantity.flag}. "
+            f"Give --{quantity.flag}-unit with one of: {', '.join(quantity.units)}."
+        )
+    if channel.unit:
         cause = f"{file.path}: {channel.name} is in {channel.unit}, no unit of {quantity.flag}."
     else:
         cause = f"{file.path} gives no unit for {channel.name}."

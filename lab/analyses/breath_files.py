@@ -1,7 +1,7 @@
 """Breath-by-breath analysis of a file, for the `breaths` command and the window."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from lab.signals import segment_span
 _ASSISTANCE = "assistance_cmh2o_l_s"
 _DRY_AIR_MMHG = 760.0 - 47.0  # at sea level, less water vapour at body temperature
 _OUTFLOW = 0.05  # of its peak: expiration has begun
+_LEAST_EXPIRED = 0.05  # of the inspired volume
 _LIKELY_VOLUME_L = (0.002, 6.0)  # from a small newborn's breath to a vital capacity
 
 
@@ -101,15 +102,21 @@ def analyse_file(
         phase = read(named["phase"])
         phase[~np.isin(phase, range(OCCLUSION + 1))] = 0
 
+    # A log that opens with a breath's mark holds all of that breath, however fast its flow rises.
+    lead = int(file.format == "pb840" and phase is not None and INSPIRATION in phase[:1])
     breaths = analyse_breaths(
-        flow_l_s,
+        np.append(0.0, flow_l_s) if lead else flow_l_s,
         rate_hz,
-        pressure_cmh2o=pressure_cmh2o,
+        pressure_cmh2o=_led(pressure_cmh2o, lead, np.nan),
         resistance=resistance,
         co2_mmhg=read(gas, to_mmhg) if gas and to_mmhg else None,
-        phase=phase,
-        t0_s=t0_s,
+        phase=_led(phase, lead, EXPIRATION),
+        t0_s=t0_s - lead / rate_hz,
     )
+    if _never_expires(breaths):
+        warnings.append(f"{flows.name} shows no expiration, so ventilation is of inspired volume.")
+        inspired_l_min = breaths.vti_l * breaths.rate_per_min
+        breaths = replace(breaths, vte_l=breaths.vte_l * np.nan, ventilation_l_min=inspired_l_min)
     warnings += _doubts(breaths, flows.name)
     if phase is None and _looks_inverted(breaths, flow_l_s, pressure_cmh2o):
         advice = "Try without --invert-flow" if invert_flow else "If so, give --invert-flow"
@@ -175,6 +182,16 @@ def _phase_from_starts(file: DataFile, flow_l_s: Floats, t0_s: float, rate_hz: f
         phase[start:turn] = INSPIRATION
         phase[turn:stop] = EXPIRATION
     return phase
+
+
+def _led(values: Floats | None, lead: int, first: float) -> Floats | None:
+    return np.append(first, values) if lead and values is not None else values
+
+
+def _never_expires(breaths: Breaths) -> bool:
+    """As with a sensor in the inspiratory line."""
+    whole = np.isfinite(breaths.te_s)
+    return bool(breaths.vte_l[whole].sum() < _LEAST_EXPIRED * breaths.vti_l[whole].sum())
 
 
 def _doubts(breaths: Breaths, name: str) -> Iterator[str]:

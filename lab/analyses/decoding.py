@@ -7,11 +7,14 @@ import numpy as np
 
 from config import Settings
 from config.model import EncodingSettings
-from dsp.base import Floats, SignalError
+from dsp.base import Bools, Floats, SignalError
+from dsp.breathing.spans import runs
 from dsp.time_encoding import Fit, Reconstruction, Timing, fit_samples, reconstruct, time_pulses
 from dsp.time_encoding.timing import count_times
 from lab.blocks import Figures
 from lab.readers import read_file, read_times
+
+_PULSE_SHARE, _SQUARE_SHARE = 0.2, 0.42  # of the time, in the briefer state
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +69,7 @@ def decode_file(
     path: Path, kind: str, settings: Settings, reference: Path | None = None
 ) -> DecodedFile:
     """`kind` is `times`, `square` (a capture of z) or `pulses` (a capture of d)."""
-    chosen, signal, sign = settings.encoding, settings.signal, 1.0
+    chosen, signal = settings.encoding, settings.signal
     warnings: list[str] = []
     if kind == "times":
         times_s, bit_rate_bps = read_times(path), None
@@ -79,12 +82,13 @@ def decode_file(
         dt_s, volts = channel.require_even(), _bridged(channel.read())
         timing = time_capture(volts, channel.t0_s, dt_s, chosen, chosen.clock_hz, square)
         times_s, bit_rate_bps = timing.times_s, timing.bit_rate_bps
-        first_v = volts[round((times_s[:2].mean() - channel.t0_s) / dt_s)]
-        if square and first_v > np.mean(timing.levels_v):
-            sign = -1.0  # the decoders take the first interval for z = −b
+        warnings += _other_kind(volts > np.mean(timing.levels_v), square)
     decoded = decode_times(times_s, chosen)
     warnings += [f"No signal from {start:.4f} to {end:.4f} s." for start, end in decoded.gaps[:5]]
-    signal_v, fit = sign * decoded.signal_v, None
+    signal_v, fit = decoded.signal_v, None
+    if kind == "square":
+        middles = np.rint(((times_s[1:] + times_s[:-1]) / 2 - channel.t0_s) / dt_s).astype(int)
+        signal_v = _upright(decoded, times_s, volts[middles.clip(0, len(volts) - 1)])
     if reference:
         wanted = read_file(reference, rate_hz=signal.rate_hz).channel(None)
         samples = wanted.read(), wanted.t0_s, wanted.require_even()
@@ -93,8 +97,33 @@ def decode_file(
             signal_v = fit.signal_v
         except SignalError as error:
             warnings.append(f"There is no error figure. {error}")
+    if kind != "square" and fit is None and len(runs(np.isfinite(signal_v))[0]) > 1:
+        warnings.append("The sign after a gap is inferred. Give --reference to be sure of it.")
     figures = link_figures(len(times_s), bit_rate_bps, decoded, fit)
     return DecodedFile(decoded.time_s, signal_v, figures, tuple(warnings), fit)
+
+
+def _upright(decoded: Reconstruction, times_s: Floats, z_v: Floats) -> Floats:
+    """Each stretch with its true sign, given z in each interval: z is high for longer if u > 0."""
+    leaning = np.sign(np.diff(z_v) * np.diff(times_s, 2))
+    near_v = np.interp(times_s[1:-1], decoded.time_s, decoded.signal_v, np.nan, np.nan)
+    agreement = np.append(0.0, np.cumsum(np.nan_to_num(leaning * near_v)))
+    signal_v = decoded.signal_v.copy()
+    for start, stop in zip(*runs(np.isfinite(signal_v)), strict=True):
+        first, last = np.searchsorted(times_s[1:-1], decoded.time_s[[start, stop - 1]])
+        if agreement[last] < agreement[first]:
+            signal_v[start:stop] *= -1
+    return signal_v
+
+
+def _other_kind(high: Bools, square: bool) -> list[str]:
+    """Either kind of capture decodes as the other, to nonsense."""
+    share = min(float(high.mean()), 1 - float(high.mean()))
+    if square and share < _PULSE_SHARE:
+        return [f"One level fills only {share:.0%} of the capture. Should it be --kind pulses?"]
+    if not square and share > _SQUARE_SHARE:
+        return [f"The pulses fill {share:.0%} of the capture. Should it be --kind square?"]
+    return []
 
 
 def _bridged(volts: Floats) -> Floats:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lab.readers import Channel, DataFile, read_file
+from lab.readers import Channel, DataFile, read_file, read_times
+from lab.readers.text.table import OnlyTimes
 from lab.recording import Recording
 from lab.recording.file import is_recording
 
@@ -26,7 +27,12 @@ def inspect_file(path: Path, rate_hz: float | None = None) -> dict[str, Any]:
                 notes = [event for event in recording.events() if event.kind == "note"]
                 marks = tuple((note.time_s, note.text) for note in notes)
                 data = DataFile(path, "recording", (), marks=marks)
-    data = data or read_file(path, rate_hz=rate_hz)
+    try:
+        data = data or read_file(path, rate_hz=rate_hz)
+    except OnlyTimes:
+        times_s = read_times(path)
+        listed = Channel("time_s", "s", len(times_s), 0.0, None, lambda a, b: times_s[a:b].copy())
+        data = DataFile(path, "times", (listed,))
     return {
         "format": data.format,
         **about,

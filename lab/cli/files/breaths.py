@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from lab.cli.files.shared import ChannelName, finish, settings_from, write_result
+from lab.cli.files.shared import ChannelName, finish, require_writable, settings_from, write_result
 from lab.cli.options import Force, Json, OutCsv, Profile, Set
-from lab.cli.output import require_free
 
 
 def breaths(
@@ -42,7 +41,7 @@ def breaths(
     from lab.readers import read_file
 
     settings = settings_from(profile, set_, {})
-    require_free(out, force)
+    require_writable(out, force, file)
     found = analyse_file(
         read_file(file, rate_hz=settings.signal.rate_hz),
         settings,

@@ -6,9 +6,8 @@ from typing import Annotated
 
 import typer
 
-from lab.cli.files.shared import ChannelName, finish, settings_from, write_result
+from lab.cli.files.shared import ChannelName, finish, require_writable, settings_from, write_result
 from lab.cli.options import Force, Json, OutCsv, Profile, Set
-from lab.cli.output import require_free
 
 
 class Kind(StrEnum):
@@ -40,7 +39,7 @@ def decode(
     from lab.analyses.decoding import decode_file
 
     settings = settings_from(profile, set_, {"encoding.method": method, "signal.channel": channel})
-    require_free(out, force)
+    require_writable(out, force, file, reference)
     decoded = decode_file(file, kind, settings, reference)
     write_result(out, {"time_s": decoded.time_s, "signal_v": decoded.signal_v}, file, settings)
     finish(decoded.figures, decoded.warnings, as_json)

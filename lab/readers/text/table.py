@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from dsp.base import Floats
+from lab.errors import FileError
 from lab.readers import units
 from lab.readers.head import Head
 from lab.readers.model import DataFile
@@ -22,6 +23,10 @@ _TIME_NAME = re.compile(
 _COUNTER_NAME = re.compile(r"|#|n|i|no\.?|nr\.?|index|idx|row|samples?(?:[ _]?(?:#|no\.?|number))?")
 
 
+class OnlyTimes(FileError):
+    """The table is a list of times, with no signal."""
+
+
 def read_table(head: Head, rate_hz: float | None) -> DataFile:
     shape = find_shape(head)
     time = _time_column(head, shape)
@@ -33,7 +38,7 @@ def read_table(head: Head, rate_hz: float | None) -> DataFile:
 
     order = [c for c in body.numbers if c != time]
     if not order:
-        raise head.error("there are times, but no column of values.")
+        raise OnlyTimes(note("there are times, but no column of values.", None))
     if len(order) > 1 and order[0] == 0 and _is_counter(shape.columns[0], body.numbers[0]):
         # Row numbers are never the channel that is wanted by default.
         order = order[1:] + ([0] if shape.columns[0].name else [])

@@ -146,3 +146,34 @@ def test_nothing_is_guessed(save, header, flag, choice):
         analyse_file(file, Settings())
     assert caught.value.flag == flag
     assert choice in caught.value.choices
+
+
+def test_a_sensor_in_the_inspiratory_line_still_gives_ventilation(breaths, save):
+    time_s, flow, _ = made(50)
+    figures, rows = breaths(save("time_s,flow_l_s", time_s, np.maximum(flow, 0)))
+    assert figures["ventilation_l_min"] == pytest.approx(15 * 0.5, rel=0.01)
+    assert np.isnan(rows["vte_l"]).all()
+
+
+def test_weak_breaths_are_not_taken_for_an_offset(breaths, save):
+    volumes_l = np.full(14, 0.5)
+    volumes_l[[3, 7, 10]] = 3.0, 0.1, 0.06
+    shape = np.r_[
+        np.sin(np.pi * np.arange(70) / 70) / 1.4, -np.sin(np.pi * np.arange(130) / 130) / 2.6
+    ]
+    flow = np.outer(volumes_l, np.pi / 2 * shape).ravel()
+    _, rows = breaths(save("time_s,flow_l_s", np.arange(len(flow)) / 50, flow))
+    assert rows["vti_l"] == pytest.approx(volumes_l, rel=0.02)
+
+
+def test_a_log_keeps_a_first_breath_that_starts_at_full_flow(breaths, tmp_path):
+    breath = "30.00, 15.00\n" * 50 + "-30.00, 5.00\n" * 50 + "0.00, 5.00\n" * 50
+    (tmp_path / "log.txt").write_text("".join(f"BS, S:{n},\n{breath}BE\n" for n in range(5)))
+    _, rows = breaths(tmp_path / "log.txt")
+    assert rows["start_s"] == pytest.approx([0, 3, 6, 9, 12])
+    assert rows["vti_l"] == pytest.approx(0.5, rel=0.01)
+
+
+def test_an_unknown_unit_is_a_wrong_call(cli, save):
+    file = save("time_s,flow", *made(50)[:2])
+    assert cli("breaths", file, "--flow-unit", "pints").status == 2

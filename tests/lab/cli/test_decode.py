@@ -114,3 +114,37 @@ def test_sweep_writes_a_row_for_each_value(cli, tmp_path):
     assert rows[:, 0].tolist() == [-0.05, 0.05]
     assert (rows[:, 1] < -80).all()
     assert cli("sweep", "encoding", "encoding.b", 1, -1).status == 2
+
+
+@pytest.fixture
+def square(times_s):
+    time_s = np.arange(0.002, 0.5, 1e-5)
+    return time_s, 5.0 * (np.searchsorted(times_s, time_s) % 2 == 0)
+
+
+@pytest.mark.parametrize("stuck", [(110, 113), (200, 203), (15_000, 21_000), (15_000, 21_060)])
+def test_a_square_capture_keeps_its_sign_through_damage(cli, save, square, tmp_path, stuck):
+    time_s, z_v = square
+    z_v[slice(*stuck)] = 5 - z_v[stuck[0]]
+    out = tmp_path / "out.csv"
+    cli("decode", save("z.csv", "time_s,z_v", time_s, z_v), "--kind", "square", "--out", out)
+    time_s, signal_v = np.genfromtxt(out, delimiter=",", skip_header=1).T
+    assert np.nanmax(np.abs(signal_v - u(time_s))) < 0.03
+
+
+def test_a_square_wave_taken_for_pulses_is_pointed_out(cli, save, square):
+    ran = cli("decode", save("z.csv", "time_s,z_v", *square), "--kind", "pulses")
+    assert "--kind square" in ran.err
+
+
+def test_force_never_replaces_an_input(cli, save, times_s, reference):
+    file = save("t.csv", "time_s", times_s)
+    for out in (file, reference):
+        before = out.read_bytes()
+        ran = cli("decode", file, "--kind=times", "--reference", reference, "--out", out, "--force")
+        assert (ran.status, out.read_bytes()) == (2, before)
+
+
+def test_a_list_of_times_can_be_inspected(cli, save):
+    (listed,) = cli("inspect", save("t.csv", "time_ms", [1, 2, 4])).json["channels"]
+    assert (listed["unit"], listed["samples"], listed["max"]) == ("s", 3, 0.004)
