@@ -24,6 +24,7 @@ from gui.help import HelpWindow
 from gui.jobs import Jobs
 from gui.pictures import save_picture
 from gui.plots import Plots
+from gui.shortcuts import Shortcuts
 from gui.timeline import Timeline
 from gui.widgets import in_view
 from lab.blocks import Event
@@ -47,9 +48,11 @@ class AppWindow(QMainWindow):
         self.banner = Banner(theme)
         self._seen_events = 0
         self._timers: list[QTimer] = []
+        self._shortcuts = Shortcuts(self)
         bar, self.status = QMenuBar(), QStatusBar()
         self.setMenuBar(bar)
         self.setStatusBar(self.status)
+        self.status.setMinimumWidth(1)  # or a long status would push the window off the screen
         self.status.addPermanentWidget(self.context.jobs)
         self.menus = {name: QMenu(f"&{name}", self) for name in ("File", *menus, "View", "Help")}
         for menu in self.menus.values():
@@ -72,6 +75,7 @@ class AppWindow(QMainWindow):
     def add_action(self, menu: str, text: str, act: Callable[[], object], key: str = "") -> QAction:
         action = QAction(text, self)
         action.setShortcut(QKeySequence(key))
+        self._shortcuts.keys.append(action.shortcut())
         action.setToolTip(f"{text.rstrip('…')} ({key})" if key else text)
         action.triggered.connect(lambda: act())
         self.menus[menu].addAction(action)

@@ -21,7 +21,8 @@ from gui.slots import SlotQuestion
 from gui.theme import STATES
 from gui.widgets import Text, button, in_view
 from gui.workspace import Workspace
-from lab.bench.bench import Bench, rivals
+from lab.bench.bench import Bench
+from lab.bench.checks import rivals
 from lab.blocks import Event
 
 
@@ -62,6 +63,7 @@ class BenchWindow(SessionWindow):
         for label in (*self.instruments.values(), self.source, self.saved):
             label.setContentsMargins(4, 0, 10, 0)
             self.status.addWidget(label)
+        self.saved.setMinimumWidth(1)  # it gives way, so that a job's Cancel stays whole
         if "ventilator" not in bench.simulated:
             bench.end_assistance()  # whatever a profile says
         bench.start()

@@ -14,7 +14,7 @@ class Cursors:
     """Every plot's pair shows the timeline's, so that dragging one moves them all."""
 
     def __init__(self, plot: "Plot", timeline: Timeline, value_at: Callable[[float], float]):
-        self._timeline, self._value_at = timeline, value_at
+        self._plot, self._timeline, self._value_at = plot, timeline, value_at
         self.lines = [plot.line("red", " ", vertical=True, at=1.0) for _ in "AB"]
         for line in self.lines:
             line.setMovable(True)
@@ -28,6 +28,10 @@ class Cursors:
             line.setVisible(times_s is not None)
             if times_s is not None:
                 line.setValue(times_s[index])
+                start_s, end_s = self._plot.viewRange()[0]
+                # A label whose line is out of sight would show as a wrong number, cut short.
+                if (seen := start_s <= times_s[index] <= end_s) != line.label.isVisible():
+                    line.label.setVisible(bool(seen))
                 value = self._value_at(times_s[index])
                 text = f"{'AB'[index]}: {'–' if math.isnan(value) else f'{value:.4g}'}"
                 if text != line.label.format:

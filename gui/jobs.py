@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from PyQt6.QtCore import Qt, QTimer
-from PyQt6.QtWidgets import QLabel, QProgressBar, QWidget
+from PyQt6.QtWidgets import QLabel, QProgressBar, QSizePolicy, QWidget
 
 from gui.widgets import button, row
 from lab.errors import EXPECTED, Cancelled
@@ -62,6 +62,7 @@ class Jobs(QWidget):
         self._running = {}
         self._row = row()
         self.setLayout(self._row)
+        self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Preferred)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
 

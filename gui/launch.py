@@ -9,7 +9,8 @@ from pathlib import Path
 from types import TracebackType
 
 from config import Settings
-from lab.bench.bench import Bench, check_experiments
+from lab.bench.bench import Bench
+from lab.bench.checks import check_experiments
 from lab.errors import EXPECTED
 from lab.log import log_path
 

@@ -25,6 +25,7 @@ class NoteLine(QLineEdit):
             self._time_s = self._bench.now()
         unsaved = "" if self._bench.recorder else " (not recording)"
         self.setPlaceholderText(f"At {self._time_s:.1f} s{unsaved}: type, then Enter")
+        self.activateWindow()  # the key may have come from a floating view
         self.setFocus()
 
     def save(self) -> None:

@@ -21,12 +21,12 @@ def save_picture(shown: Sequence[Plots], path: Path, stamp: str = "") -> None:
         if path.suffix.lower() == ".svg":
             from PyQt6.QtSvg import QSvgGenerator
 
-            drawing = QSvgGenerator()
+            drawing = QSvgGenerator(QSvgGenerator.SvgVersion.Svg11)  # SVG Tiny can't clip
             drawing.setFileName(str(draft))
             drawing.setSize(size)
             drawing.setResolution(shown[0].logicalDpiX())
             drawing.setViewBox(QRectF(0, 0, size.width(), size.height()))
-            _paint(shown, drawing, 1, stamp)
+            _paint(shown, drawing, stamp)
             written = draft.stat().st_size > 0
         else:
             written = image_of(shown, stamp).save(str(draft), "PNG")
@@ -37,7 +37,13 @@ def save_picture(shown: Sequence[Plots], path: Path, stamp: str = "") -> None:
 def image_of(shown: Sequence[Plots], stamp: str = "") -> QImage:
     image = QImage(_size(shown) * _PNG_SCALE, QImage.Format.Format_RGB32)
     image.fill(Qt.GlobalColor.white)
-    _paint(shown, image, _PNG_SCALE, stamp)
+    image.setDevicePixelRatio(_PNG_SCALE)  # scaling the painter would miss the legends
+    plots = [plot for each in shown for plot in each.plots]
+    for plot in plots:
+        plot.weigh_lines(_PNG_SCALE)
+    _paint(shown, image, stamp)
+    for plot in plots:
+        plot.weigh_lines(1)
     return image
 
 
@@ -45,9 +51,8 @@ def _size(shown: Sequence[Plots]) -> QSize:
     return QSize(max(each.width() for each in shown), sum(each.height() for each in shown))
 
 
-def _paint(shown: Sequence[Plots], device: QPaintDevice, scale: int, stamp: str) -> None:
+def _paint(shown: Sequence[Plots], device: QPaintDevice, stamp: str) -> None:
     with QPainter(device) as painter:
-        painter.scale(scale, scale)
         top = 0
         for plots in shown:
             target = QRectF(0, top, plots.width(), plots.height())

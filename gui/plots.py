@@ -31,6 +31,7 @@ class Plot(pg.PlotItem):  # type: ignore[misc]
         self._painted: list[tuple[Any, str, Qt.PenStyle, int]] = []
         self._labels = {"bottom": x_label, "left": y_label}
         self._y_name = ""
+        self._weight = 1
         self.getAxis("left").setWidth(_AXIS_WIDTH)
         self.restyle()
 
@@ -90,6 +91,11 @@ class Plot(pg.PlotItem):  # type: ignore[misc]
             f"{html.escape(label or self._y_name)}: {value:.5g}" for label, value in pairs
         )
 
+    def weigh_lines(self, weight: int) -> None:
+        """Pens are in device pixels, so an enlarged picture needs heavier ones."""
+        self._weight = weight
+        self.restyle()
+
     def restyle(self) -> None:
         text = self._theme.colour("text")
         for side, label in self._labels.items():
@@ -107,7 +113,7 @@ class Plot(pg.PlotItem):  # type: ignore[misc]
 
     def _apply(self, item: Any, name: str, stroke: Qt.PenStyle, width: int) -> None:
         colour = self._theme.colour(name)
-        pen = pg.mkPen(colour, style=stroke, width=width)
+        pen = pg.mkPen(colour, style=stroke, width=width * self._weight)
         if isinstance(item, pg.LinearRegionItem):
             item.setBrush(self._theme.colour(name, 36))
             for edge in item.lines:
@@ -190,11 +196,11 @@ class Plots(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.plots.clear()
 
     def scroll_to_timeline(self) -> None:
-        for cursors in self.cursors:
-            cursors.refresh()
         for plot in self._scrolling if self._timeline else ():
             assert self._timeline
             plot.setXRange(self._timeline.start_s, self._timeline.end_s, padding=0)
+        for cursors in self.cursors:
+            cursors.refresh()
 
     def _moved(self, plot: Plot) -> None:
         if self._timeline:

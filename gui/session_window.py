@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PyQt6.QtCore import QByteArray, Qt
+from PyQt6.QtCore import QByteArray, Qt, QTimer
 from PyQt6.QtGui import QAction, QCloseEvent
 from PyQt6.QtWidgets import (
     QDockWidget,
@@ -26,7 +26,7 @@ from gui.widgets import Text, column, in_view, row
 from lab.blocks import Event
 from lab.errors import FileError
 from lab.experiments import DEFAULT
-from lab.recording import export_channels
+from lab.recording.export import export_channels
 from lab.session import Session
 
 if TYPE_CHECKING:
@@ -73,7 +73,8 @@ class SessionWindow(AppWindow):
         self.report_action = self.add_action("File", "Save PDF report…", self._report, "Ctrl+P")
         self.pause = self.add_action("View", "Pause plots", self._toggle_pause, "P")
         self.cursor_action = self.add_action("View", "Cursors", self._toggle_cursors, "C")
-        for action in (self.pause, self.cursor_action):
+        self.plots_only = self.add_action("View", "Plots only", self._toggle_panels, "Ctrl+B")
+        for action in (self.pause, self.cursor_action, self.plots_only):
             action.setCheckable(True)
         context.timeline.paused_changed.connect(self.pause.setChecked)
         self.add_action("View", "Reset the layout", self._reset_layout)
@@ -112,6 +113,7 @@ class SessionWindow(AppWindow):
         self._first_layout = self.desk.saveState()
         self.restoreGeometry(preferences.recall(f"{self.kind}/geometry", QByteArray))
         self.desk.restoreState(preferences.recall(f"{self.kind}/layout", QByteArray))
+        QTimer.singleShot(0, self._lift_floating)
         self.refresh()
 
     def show_view(self, name: str) -> None:
@@ -142,8 +144,8 @@ class SessionWindow(AppWindow):
         self.export_action.setEnabled(self.recorded is not None)
         a_s, b_s = cursors_s or (0, 0)
         text = f"A {a_s:.3f} s   B {b_s:.3f} s   B − A {b_s - a_s:.3f} s"
-        paused = "Plots paused (P)   " * self.context.timeline.paused
-        self.cursor_text.put(paused + (text if cursors_s else ""))
+        paused = "Plots paused (P)" * self.context.timeline.paused
+        self.cursor_text.put(text if cursors_s else paused)
 
     def on_event(self, event: Event) -> None:
         super().on_event(event)
@@ -158,8 +160,19 @@ class SessionWindow(AppWindow):
         preferences.remember(f"{self.kind}/layout", self.desk.saveState())
         super().closeEvent(event)
 
+    def _lift_floating(self) -> None:
+        """A floating view that is restored before its window shows would stay behind it."""
+        for dock in self.docks.values():
+            if dock.isFloating() and dock.isVisible():
+                dock.hide()
+                dock.show()
+
     def _reset_layout(self) -> None:
         self.desk.restoreState(self._first_layout)
+
+    def _toggle_panels(self) -> None:
+        for view in self.views.values():
+            view.side.setVisible(not self.plots_only.isChecked())
 
     def _toggle_pause(self) -> None:
         self.context.timeline.set_paused(self.pause.isChecked())

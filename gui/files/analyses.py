@@ -10,14 +10,16 @@ import numpy as np
 
 from config import Settings
 from gui.long_trace import Trace
-from lab.averaging import average_file
-from lab.breath_files import analyse_file
-from lab.decoding import decode_file
-from lab.quantizing import assess, error_table, file_samples
-from lab.quantizing.samples import FileSamples
+from lab.analyses.averaging import average_file
+from lab.analyses.breath_files import analyse_file
+from lab.analyses.decoding import decode_file
+from lab.analyses.quantizing import assess, error_table, file_samples
+from lab.analyses.quantizing.samples import FileSamples
 from lab.readers import DataFile
 from lab.readers.units import factor
 from lab.tables import Columns
+
+_UNSIGNED = "The signal may be upside down: transitions alone don't give its sign."
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,8 @@ def _decode(file: DataFile, settings: Settings, answers: dict[str, Any]) -> Outc
     if found.fit:
         traces.append(Trace.of("Error (µV)", found.time_s, found.fit.error_v * 1e6))
     columns = {"time_s": found.time_s, "signal_v": found.signal_v}
-    return Outcome(found.figures, found.warnings, traces, columns)
+    unsigned = not found.fit and answers["kind"] != "square"
+    return Outcome(found.figures, [*found.warnings, *[_UNSIGNED] * unsigned], traces, columns)
 
 
 def chosen_samples(file: DataFile, settings: Settings) -> tuple[FileSamples, float | None]:
@@ -77,7 +80,8 @@ def _quantize(file: DataFile, settings: Settings, answers: dict[str, Any]) -> Ou
         Trace.of("Error (% FS)", time_s, error),
     ]
     table = partial(error_table, samples, found.quantizer, samples.t0_s, samples.dt_s, unit)
-    return Outcome(found.figures, (), traces, table)
+    part = f"The plots show {len(error):,} samples. The figures and CSV cover the whole segment."
+    return Outcome(found.figures, [part] * (len(error) < samples.count), traces, table)
 
 
 def _average(file: DataFile, settings: Settings, answers: dict[str, Any]) -> Outcome:

@@ -6,6 +6,7 @@ from typing import Any
 from PyQt6 import sip
 from PyQt6.QtWidgets import QComboBox, QFormLayout, QPushButton, QWidget
 
+from config import value_of
 from gui.context import Context
 from gui.dialogs import ask_open, ask_save
 from gui.figures import worded
@@ -14,7 +15,7 @@ from gui.forms import SettingsForm
 from gui.jobs import Job
 from gui.views.base import Readout
 from gui.widgets import Text, button, column, row
-from lab.breath_files import Ambiguous
+from lab.analyses.breath_columns import Ambiguous
 from lab.readers import DataFile
 from lab.tables import write_csv
 
@@ -31,6 +32,7 @@ class AnalysisPanel(QWidget):
         self._context, self._analysis, self._file, self._show = context, analysis, file, show
         self.outcome: Outcome | None = None
         self._settings = context.session.settings
+        self._answered: dict[str, Any] = {}
         self.answers: dict[str, Any] = {}
         self.questions: dict[str, QWidget] = {}
         self._asking = QFormLayout()
@@ -43,12 +45,21 @@ class AnalysisPanel(QWidget):
         )
         self.save_button.setEnabled(False)
         self.message = Text(context.theme, colour="orange", wrap=True)
+        self.outdated = Text(context.theme, "◆ These figures are from before the change.", "red")
+        self.outdated.hide()
         self.readout = Readout(context.theme)
-        layout = column(row(self.run_button, self.save_button), self.message, self.readout, None)
+        buttons = row(self.run_button, self.save_button)
+        layout = column(buttons, self.outdated, self.message, self.readout, None)
         layout.insertWidget(0, self.form)
         layout.insertLayout(0, self._asking)
         layout.setContentsMargins(6, 6, 6, 6)
         self.setLayout(layout)
+
+    def refresh(self) -> None:
+        self.form.refresh()
+        now, keys = self._context.session.settings, ("signal.channel", *self._analysis.keys)
+        changed = any(value_of(now, key) != value_of(self._settings, key) for key in keys)
+        self.outdated.setVisible(bool(self.outcome) and (changed or self.answers != self._answered))
 
     def _ask(self, name: str, choices: tuple[str, ...], preset: bool = False) -> None:
         if name in self.questions:
@@ -82,7 +93,8 @@ class AnalysisPanel(QWidget):
             except Ambiguous as question:
                 return question
 
-        self._settings, self.outcome = settings, None
+        self._settings, self._answered, self.outcome = settings, answers, None
+        self.message.put("")
         self.readout.put(dict.fromkeys(self.readout.values, "–"))
         self.run_button.setEnabled(False)
         self.save_button.setEnabled(False)

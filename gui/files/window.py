@@ -6,6 +6,7 @@ from itertools import cycle
 from pathlib import Path
 
 from PyQt6.QtWidgets import QComboBox, QTabWidget, QWidget
+from pyqtgraph import siFormat
 
 from config import Settings
 from dsp.envelope import Pyramid
@@ -64,8 +65,9 @@ class FileWindow(AppWindow):
             analyses.addTab(panel, title)
         self.analyses = analyses
         first = file.channels[0]
-        rate = f" at {float(f'{1 / first.dt_s:.6g}'):,.10g} S/s" if first.dt_s else ""
-        about = f"{file.format}: {len(file.channels)} channels, {first.samples:,} samples{rate}"
+        rate = f" at {siFormat(1 / first.dt_s, 6, 'S/s')}" if first.dt_s else ""
+        count = f"{len(file.channels)} channel{'s' * (len(file.channels) > 1)}"
+        about = f"{file.format}: {count}, {first.samples:,} samples{rate}"
         self.play_button = button("Play on the bench", self._play_channel)
         side = column(
             Text(theme, about, wrap=True),
@@ -84,7 +86,7 @@ class FileWindow(AppWindow):
         super().refresh()
         self.play_button.setVisible(self.workspace.bench is not None)
         for panel in self.panels.values():
-            panel.form.refresh()
+            panel.refresh()
         self.laws.refresh()
 
     def _choose_channel(self, index: int) -> None:

@@ -18,11 +18,11 @@ from gui.long_trace import Trace, show_trace
 from gui.plots import Plots
 from gui.theme import TRACES
 from gui.widgets import Text, button, column, row, side_panel
+from lab.analyses.generator_files import write_waveform
 from lab.bench import manual
 from lab.bench.bench import Bench
 from lab.blocks import Capture
 from lab.errors import Cancelled
-from lab.generator_files import write_waveform
 from lab.tables import write_csv
 
 _GENERATOR = ("output", "shape", "frequency_hz", "amplitude_vpp", "offset_v", "noise_pct")

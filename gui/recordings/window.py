@@ -1,7 +1,8 @@
 """Browses a recording, replays it at any speed, and analyses it again."""
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QDoubleSpinBox, QSlider
+from PyQt6.QtGui import QMouseEvent
+from PyQt6.QtWidgets import QDoubleSpinBox, QSlider, QStyle
 
 from gui.figures import worded
 from gui.recordings.overview import Overview, OverviewPanel
@@ -13,6 +14,16 @@ from lab.replay import Replay
 
 _LEAD_S = 60.0  # how much is analysed ahead of a place that is sought
 _STEPS = 10_000
+
+
+class _Seeker(QSlider):
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        """A click goes to that place, as in any player, and not a page towards it."""
+        if event and event.button() == Qt.MouseButton.LeftButton and (style := self.style()):
+            handle = style.pixelMetric(QStyle.PixelMetric.PM_SliderLength, None, self)
+            at, room = event.pos().x() - handle // 2, self.width() - handle
+            self.setSliderPosition(QStyle.sliderValueFromPosition(0, _STEPS, at, room))
+        super().mousePressEvent(event)
 
 
 class RecordingWindow(SessionWindow):
@@ -38,14 +49,16 @@ class RecordingWindow(SessionWindow):
         self.speed = QDoubleSpinBox()
         self.speed.setRange(0.01, 10_000)
         self.speed.setValue(1)
+        self.speed.setKeyboardTracking(False)
         self.speed.setSuffix(" ×")
         self.speed.setToolTip("The speed of the replay")
         self.speed.valueChanged.connect(lambda speed: setattr(replay, "speed", speed))
-        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider = _Seeker(Qt.Orientation.Horizontal)
         self.slider.setRange(0, _STEPS)
         self.slider.setPageStep(_STEPS // 20)
         self.slider.setMinimumWidth(200)
         self.slider.setTracking(False)
+        self.slider.setToolTip("Click or drag to a place in the recording")
         self.slider.valueChanged.connect(self._slid)
         self.place = Text(workspace.theme)
         self.status.addWidget(self.place)
@@ -53,7 +66,7 @@ class RecordingWindow(SessionWindow):
         self.finish(
             [
                 *(self.play_action, self.speed, self.slider, self.all_action, restore),
-                *(self.cursor_action, self.export_action),
+                *(self.pause, self.cursor_action, self.export_action),
             ]
         )
 

@@ -87,9 +87,9 @@ class AssistView(View):
         self.modes = {
             mode: button(mode, partial(self._set_mode, mode), tip) for mode, tip in _MODES.items()
         }
-        for each in self.modes.values():
+        for mode, each in self.modes.items():
             each.setCheckable(True)
-            each.setMinimumWidth(30)
+            each.setMinimumWidth(each.fontMetrics().horizontalAdvance(f"● {mode}") + 8)
         modes = QWidget()
         # Fusion's own pressed look is lost in the dark theme.
         modes.setStyleSheet("QPushButton:checked { background: #0072b2; color: white }")

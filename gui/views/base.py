@@ -67,7 +67,8 @@ class View(QWidget):
         self._idle.hide()
         self.build()
         self._panel.addStretch(1)
-        self.setLayout(row(column(self._idle, self.pages), side_panel(self._panel, 48)))
+        self.side = side_panel(self._panel, 48)
+        self.setLayout(row(column(self._idle, self.pages), self.side))
 
     def build(self) -> None:
         raise NotImplementedError

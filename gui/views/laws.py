@@ -6,7 +6,7 @@ import numpy as np
 from PyQt6.QtWidgets import QComboBox, QStackedWidget, QWidget
 
 from config.model import QuantizationSettings
-from dsp.quantization import LAWS
+from dsp.quantization.laws import LAWS
 from gui.context import Context
 from gui.dialogs import ask_save
 from gui.jobs import Job
@@ -15,7 +15,14 @@ from gui.table import Table
 from gui.theme import TRACES
 from gui.views.base import shown
 from gui.widgets import Text, button, column, in_view, row
-from lab.quantizing import Assessment, Recommendation, Samples, compare, export_design, recommend
+from lab.analyses.quantizing import (
+    Assessment,
+    Recommendation,
+    Samples,
+    compare,
+    export_design,
+    recommend,
+)
 
 Source = Callable[[], tuple[Samples, float | None]]  # and its microvolts for each unit
 

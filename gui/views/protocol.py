@@ -13,7 +13,7 @@ from gui.jobs import Job
 from gui.table import Table
 from gui.views.base import shown
 from gui.widgets import Text, button, column, row
-from lab import protocol
+from lab.bench import protocol
 from lab.bench.bench import Bench
 from lab.tables import Row
 

@@ -4,8 +4,8 @@ from dsp.base import SignalError
 from gui.plots import draw
 from gui.views.base import View, shown
 from gui.views.laws import LawsPage
+from lab.analyses.quantizing import Samples, samples_of
 from lab.experiments.quantization import Quantization
-from lab.quantizing import Samples, samples_of
 
 _FIGURES = {
     "RMS error": ("rms_pct_fs", "{:.3g} % FS"),

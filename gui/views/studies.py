@@ -12,7 +12,7 @@ from gui.jobs import Job
 from gui.plots import DASHED, Plots, draw
 from gui.widgets import Text, button, column, row
 from lab.bench.bench import Bench
-from lab.sweep import NEIGHBOUR_PENALTY_DB, STUDIES, Study, sweep
+from lab.bench.sweep import NEIGHBOUR_PENALTY_DB, STUDIES, Study, sweep
 from lab.tables import Row, write_rows
 
 _BEST_CASE = f" Published is the paper's best case: {NEIGHBOUR_PENALTY_DB:g} dB over a clean link."

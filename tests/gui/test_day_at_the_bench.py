@@ -59,6 +59,8 @@ def test_record_note_pull_reopen_replay_and_export(user, answer, tmp_path):
     user.until(lambda: bench.recorder.saved_samples >= 14 * 250 - 25)
     window.refresh()
     assert "3,4" in window.saved.text() or "3,5" in window.saved.text()
+    window.cursor_text.put("A long status. " * 20)
+    assert window.layout().totalMinimumSize().width() <= 1340
 
     asked = answer("Cancel")
     window.close()
@@ -89,6 +91,9 @@ def test_record_note_pull_reopen_replay_and_export(user, answer, tmp_path):
     viewer.until(lambda: not replay.busy)
     expected = 100 / 2**10 / np.sqrt(12)
     assert replay.summary()["quantization"]["rms_pct_fs"] == pytest.approx(expected, rel=0.05)
+    viewer.click(viewer.window.slider)
+    viewer.until(lambda: not replay.busy)
+    assert replay.now() == pytest.approx((replay.start_s + replay.end_s) / 2, abs=0.7)
     viewer.window.speed.setValue(50)
     viewer.click(viewer.window.play_action)
     viewer.until(lambda: not replay.playing)
@@ -115,6 +120,7 @@ def test_record_note_pull_reopen_replay_and_export(user, answer, tmp_path):
         getattr(viewer.window, action).trigger()
     assert QImage(str(tmp_path / "p.png")).width() > 1000
     assert "Flow (L/s)" in "".join(ElementTree.parse(tmp_path / "p.svg").getroot().itertext())
+    assert "<clipPath" in (tmp_path / "p.svg").read_text(encoding="utf-8")
     assert (tmp_path / "r.pdf").read_bytes().count(b"/Type /Page\n") == 1
 
 
@@ -130,6 +136,11 @@ def test_pausing_scrolls_back_and_cursors_read_the_samples(user):
     assert time_s[-1] > 24.9
     at = np.abs(time_s - timeline.cursors_s[0]).argmin()
     assert view.plots.cursors[0].lines[0].label.format == f"A: {flow[at]:.4g}"
+    timeline.move(timeline.cursors_s[0] + 0.1, timeline.cursors_s[0] + 20.1)
+    user.window.animate()
+    assert [line.label.isVisible() for line in view.plots.cursors[0].lines] == [False, True]
+    press(user, Qt.Key.Key_B, Qt.KeyboardModifier.ControlModifier)
+    assert view.side.isHidden()
     press(user, Qt.Key.Key_P)
     user.wait(0.1)
     assert timeline.end_s > 25
@@ -159,7 +170,15 @@ def test_profiles_help_and_what_is_remembered(open_window, answer, tmp_path):
     window.menus["Profiles"].actions()[-2].trigger()
     assert load_profile(tmp_path / "mine.toml") == user.session.settings
 
+    # A text field claims Ctrl+D, Ctrl+E and Ctrl+K on X11 alone, but this one everywhere.
+    pressed = []
+    window.add_action("View", "Claimed", lambda: pressed.append(True), "Ctrl+Z")
+    press(user, Qt.Key.Key_N)
+    user.qtbot.keyClick(window.note, Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
+    assert pressed
+
     press(user, Qt.Key.Key_D, Qt.KeyboardModifier.ControlModifier)
+    assert window.views["assist"].modes["A0"].palette().button().color().lightness() < 128
     window.docks["traffic"].close()
     window.close()
     again = open_window().window

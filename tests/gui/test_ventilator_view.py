@@ -48,3 +48,8 @@ def test_a_file_with_no_flow_unit_asks_for_it(user, tmp_path):
     user.click(panel.run_button)
     user.until(lambda: panel.outcome)
     assert np.median(panel.outcome.columns["vti_l"]) == pytest.approx(0.5 * 4 / np.pi, rel=0.02)
+    panel.refresh()
+    assert panel.outdated.isHidden()
+    user.enter("signal.start_s", "4", panel)
+    panel.refresh()
+    assert not panel.outdated.isHidden()
