@@ -116,6 +116,9 @@ class AppWindow(QMainWindow):
         for path in _dropped(event) if event else ():
             self.open_file(path)
 
+    def close_unasked(self) -> None:
+        self.close()
+
     def closeEvent(self, event: QCloseEvent | None) -> None:
         for timer in self._timers:
             timer.stop()

@@ -137,6 +137,10 @@ class BenchWindow(SessionWindow):
                 self.docks[running[0]].show()
                 self.docks[running[0]].raise_()
 
+    def close_unasked(self) -> None:
+        self._may_close = True
+        self.close()
+
     def closeEvent(self, event: QCloseEvent | None) -> None:
         if event and self.bench.recorder and not self._may_close:
             event.ignore()
@@ -152,8 +156,7 @@ class BenchWindow(SessionWindow):
     def _ask_to_close(self) -> None:
         question = "A recording is running. Closing ends it; all of it so far is kept."
         if not self.bench.closing and confirm(self, question, "End it and close"):
-            self._may_close = True
-            self.close()
+            self.close_unasked()
 
     def _cable_menu(self) -> dict[str, QAction]:
         """Lets a user of the simulated bench see what a pulled cable does."""

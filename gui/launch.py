@@ -60,7 +60,12 @@ def launch(settings: Settings, path: Path | None) -> int:
             if signal.getsignal(number) is signal.default_int_handler:
                 signal.signal(number, lambda *_: app.exit(1))
         logging.getLogger("physiobench.events").info("The window is open.")
-        return app.exec()
+        code = app.exec()
+        # After a signal they are still open, perhaps with a note or an export half written.
+        for window in list(workspace.windows):
+            if window in workspace.windows:  # the bench's takes the others with it
+                window.close_unasked()
+        return code
 
 
 def _why_no_window(text: str) -> str:
