@@ -15,15 +15,12 @@ class Cursors:
 
     def __init__(self, plot: "Plot", timeline: Timeline, value_at: Callable[[float], float]):
         self._plot, self._timeline, self._value_at = plot, timeline, value_at
-        self.lines = [plot.line("red", " ", vertical=True, at=1.0) for _ in "AB"]
-        for line in self.lines:
-            line.setMovable(True)
-            line.setZValue(10)
-            line.hide()
-            line.sigDragged.connect(self._dragged)
+        self.lines: list[Any] = []  # made when first wanted: even hidden ones slow each frame
 
     def refresh(self) -> None:
         times_s = self._timeline.cursors_s
+        if times_s is not None and not self.lines:
+            self.lines = [self._new_line() for _ in "AB"]
         for index, line in enumerate(self.lines):
             line.setVisible(times_s is not None)
             if times_s is not None:
@@ -36,6 +33,13 @@ class Cursors:
                 text = f"{'AB'[index]}: {'–' if math.isnan(value) else f'{value:.4g}'}"
                 if text != line.label.format:
                     line.label.setFormat(text)
+
+    def _new_line(self) -> Any:
+        line = self._plot.line("red", " ", vertical=True, at=1.0)
+        line.setMovable(True)
+        line.setZValue(10)
+        line.sigDragged.connect(self._dragged)
+        return line
 
     def _dragged(self, _: Any) -> None:
         first, second = (float(line.value()) for line in self.lines)

@@ -126,6 +126,8 @@ class SessionWindow(AppWindow):
         for view in self.views.values():
             if in_view(view.plots):
                 view.animate()
+                # Left until painting has begun, new ranges would ask for a second paint.
+                view.plots.scene().prepareForPaint()
 
     def refresh(self) -> None:
         super().refresh()

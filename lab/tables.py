@@ -5,7 +5,9 @@ import json
 import math
 import os
 import secrets
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,6 +24,7 @@ Columns = Mapping[str, NDArray[Any] | Sequence[Any]]
 Row = dict[str, Any]
 
 _ROWS_AT_ONCE = 100_000
+_FORMATTERS = 2
 # The apostrophe is marked too, so that taking one off always gives the text back.
 _MARKED_STARTS = ("=", "+", "-", "@", "'")
 
@@ -79,21 +82,35 @@ def write_json(path: Path | str, content: Mapping[str, Any]) -> None:
         draft.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
 
 
-def _csv(chunks: Iterable[Columns]) -> Iterator[bytes]:
+def _csv(chunks: Iterable[Columns]) -> Iterator[memoryview]:
+    """The text in order. The next pieces are formatted while this one is written."""
+    with ThreadPoolExecutor(_FORMATTERS) as pool:
+        pending: deque[Future[memoryview]] = deque()
+        for index, frame in enumerate(_frames(chunks)):
+            pending.append(pool.submit(_formatted, frame, header=not index))
+            if len(pending) > _FORMATTERS:
+                yield pending.popleft().result()
+        for each in pending:
+            yield each.result()
+
+
+def _formatted(frame: "polars.DataFrame", header: bool) -> memoryview:
+    text = io.BytesIO()  # through memory, so that a disk's faults arrive as Python's own OSError
+    frame.write_csv(text, include_header=header)
+    return text.getbuffer()
+
+
+def _frames(chunks: Iterable[Columns]) -> Iterator["polars.DataFrame"]:
     import polars
 
     names: list[str] | None = None
     for chunk in chunks:
-        header = names is None
         names = list(chunk) if names is None else names
         if set(chunk) != set(names) or len({len(values) for values in chunk.values()}) > 1:
             raise ValueError(f"Each chunk needs the columns {names}, all of one length")
         frame = polars.DataFrame([_series(name, chunk[name]) for name in names])
         for start in range(0, max(frame.height, 1), _ROWS_AT_ONCE):
-            # Through memory, so that a disk's faults arrive as Python's own OSError.
-            text = io.BytesIO()
-            frame.slice(start, _ROWS_AT_ONCE).write_csv(text, include_header=header and not start)
-            yield text.getvalue()
+            yield frame.slice(start, _ROWS_AT_ONCE)
 
 
 def _series(name: str, values: NDArray[Any] | Sequence[Any]) -> "polars.Series":

@@ -19,8 +19,6 @@ from lab.readers import DataFile
 from lab.readers.units import factor
 from lab.tables import Columns
 
-_UNSIGNED = "The signal may be upside down: transitions alone don't give its sign."
-
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
@@ -56,8 +54,7 @@ def _decode(file: DataFile, settings: Settings, answers: dict[str, Any]) -> Outc
     if found.fit:
         traces.append(Trace.of("Error (µV)", found.time_s, found.fit.error_v * 1e6))
     columns = {"time_s": found.time_s, "signal_v": found.signal_v}
-    unsigned = not found.fit and answers["kind"] != "square"
-    return Outcome(found.figures, [*found.warnings, *[_UNSIGNED] * unsigned], traces, columns)
+    return Outcome(found.figures, found.warnings, traces, columns)
 
 
 def chosen_samples(file: DataFile, settings: Settings) -> tuple[FileSamples, float | None]:

@@ -67,6 +67,7 @@ def breath_rows(columns: Mapping[str, Floats]) -> list[dict[str, str]]:
 class AssistView(View):
     name = "assist"
     title = "Ventilator"
+    _animated: object = None
 
     def build(self) -> None:
         flow = self.plots.add_scrolling(0, "Flow (L/s)", partial(self._value_at, 0), axis=False)
@@ -111,9 +112,14 @@ class AssistView(View):
     def animate(self) -> None:
         super().animate()
         timeline = self.context.timeline
-        time_s, *columns = self._experiment.traces.between(timeline.start_s, timeline.end_s)
+        traces = self._experiment.traces
+        count = 0 if timeline.end_s < self._experiment.data_s else traces.count
+        if (state := (timeline.start_s, timeline.end_s, traces, count)) == self._animated:
+            return
+        self._animated = state
+        time_s, *columns = traces.between(timeline.start_s, timeline.end_s)
         for curve, values in zip(self.curves, columns, strict=False):
-            draw(curve, time_s, values)
+            draw(curve, time_s, values, bins=max(200, self.plots.width() * 2 // 3))
 
     def refresh(self) -> None:
         super().refresh()

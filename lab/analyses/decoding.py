@@ -97,8 +97,10 @@ def decode_file(
             signal_v = fit.signal_v
         except SignalError as error:
             warnings.append(f"There is no error figure. {error}")
-    if kind != "square" and fit is None and len(runs(np.isfinite(signal_v))[0]) > 1:
-        warnings.append("The sign after a gap is inferred. Give --reference to be sure of it.")
+    if kind != "square" and fit is None:
+        warnings.append("The signal may be upside down: transitions alone don't give its sign.")
+        if len(runs(np.isfinite(signal_v))[0]) > 1:
+            warnings.append("The sign after a gap is inferred. Give --reference to be sure of it.")
     figures = link_figures(len(times_s), bit_rate_bps, decoded, fit)
     return DecodedFile(decoded.time_s, signal_v, figures, tuple(warnings), fit)
 
