@@ -19,8 +19,8 @@ from benchmarks.timing import Line, seconds
 from dsp.base import Floats
 from dsp.envelope import Pyramid
 from gui.bench_window import BenchWindow
-from gui.long_trace import Trace, show_trace
-from gui.plots import Plots
+from gui.plotting.long_trace import Trace, show_trace
+from gui.plotting.plots import Plots
 from gui.recordings.overview import load_overview
 from gui.recordings.window import RecordingWindow
 from gui.workspace import Workspace

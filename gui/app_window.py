@@ -18,15 +18,15 @@ from PyQt6.QtWidgets import QMainWindow, QMenu, QMenuBar, QStatusBar, QWidget
 
 from gui import preferences
 from gui.context import Context
-from gui.dialogs import ask_open, ask_save, open_question
-from gui.events import Banner
+from gui.controls.dialogs import ask_open, ask_save, open_question
+from gui.controls.events import Banner
+from gui.controls.jobs import Jobs
+from gui.controls.shortcuts import Shortcuts
+from gui.controls.widgets import in_view
 from gui.help import HelpWindow
-from gui.jobs import Jobs
-from gui.pictures import save_picture
-from gui.plots import Plots
-from gui.shortcuts import Shortcuts
-from gui.timeline import Timeline
-from gui.widgets import in_view
+from gui.plotting.pictures import save_picture
+from gui.plotting.plots import Plots
+from gui.plotting.timeline import Timeline
 from lab.blocks import Event
 from lab.errors import FileError
 from lab.log import log_path

@@ -9,9 +9,9 @@ from config.model import SIM
 from drivers.serial_port import list_ports
 from drivers.visa import find_resources
 from gui.context import Context
-from gui.forms import SettingsForm
-from gui.jobs import Jobs
-from gui.widgets import Text, button, column, row
+from gui.controls.forms import SettingsForm
+from gui.controls.jobs import Jobs
+from gui.controls.widgets import Text, button, column, row
 from lab.bench.bench import Bench
 from lab.bench.rack import check_instruments
 from lab.offline import Offline

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from config import SettingError
-from gui.jobs import Job, Jobs
+from gui.controls.jobs import Job, Jobs
+from gui.plotting.timeline import Timeline
 from gui.theme import Theme
-from gui.timeline import Timeline
 from lab.session import Session
 
 

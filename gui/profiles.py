@@ -8,7 +8,7 @@ from pathlib import Path
 from PyQt6.QtWidgets import QMenu, QWidget
 
 from config import SettingError, bundled_profiles, describe, load_profile, save_profile, value_of
-from gui.dialogs import ask_open, ask_save
+from gui.controls.dialogs import ask_open, ask_save
 from gui.preferences import profile_folder
 from lab.bench.bench import Bench
 from lab.bench.checks import check_experiments

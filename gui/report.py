@@ -10,9 +10,9 @@ from PyQt6.QtGui import QFont, QPageSize, QPainter, QPdfWriter
 from config import describe, value_of
 from gui.context import Context
 from gui.figures import worded
-from gui.pictures import image_of
+from gui.plotting.pictures import image_of
+from gui.plotting.timeline import Timeline
 from gui.theme import Theme
-from gui.timeline import Timeline
 from gui.views import VIEWS
 from lab.errors import FileError
 from lab.session import Session

@@ -17,12 +17,12 @@ from PyQt6.QtWidgets import (
 
 from gui import preferences
 from gui.app_window import AppWindow
-from gui.dialogs import ask_save
-from gui.events import EventList
+from gui.controls.dialogs import ask_save
+from gui.controls.events import EventList
+from gui.controls.tiles import Tile
+from gui.controls.widgets import Text, column, in_view, row
 from gui.export import ExportDialog
-from gui.tiles import Tile
 from gui.views import VIEWS
-from gui.widgets import Text, column, in_view, row
 from lab.blocks import Event
 from lab.errors import FileError
 from lab.experiments import DEFAULT

@@ -6,7 +6,7 @@ from PyQt6.QtWidgets import QMessageBox, QWidget
 
 from config import describe
 from gui.context import Context
-from gui.dialogs import question_box
+from gui.controls.dialogs import question_box
 from lab.blocks import Event
 
 _KEY = "generator.overwrite_slot"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from config import Settings
-from gui.long_trace import Trace
+from gui.plotting.long_trace import Trace
 from lab.analyses.averaging import average_file
 from lab.analyses.breath_files import analyse_file
 from lab.analyses.decoding import decode_file

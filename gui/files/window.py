@@ -11,13 +11,13 @@ from pyqtgraph import siFormat
 from config import Settings
 from dsp.envelope import Pyramid
 from gui.app_window import AppWindow
+from gui.controls.widgets import Text, button, column, row, side_panel
 from gui.files.analyses import ANALYSES, Outcome, chosen_samples
 from gui.files.panel import AnalysisPanel
-from gui.long_trace import Trace, show_trace
-from gui.plots import Plots
+from gui.plotting.long_trace import Trace, show_trace
+from gui.plotting.plots import Plots
 from gui.theme import TRACES
 from gui.views.laws import LawsPage
-from gui.widgets import Text, button, column, row, side_panel
 from gui.workspace import Workspace
 from lab.offline import Offline
 from lab.readers import Channel, DataFile, read_file

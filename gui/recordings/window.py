@@ -4,11 +4,11 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QMouseEvent
 from PyQt6.QtWidgets import QDoubleSpinBox, QSlider, QStyle
 
+from gui.controls.table import Table
+from gui.controls.widgets import Text, in_view
 from gui.figures import worded
 from gui.recordings.overview import Overview, OverviewPanel
 from gui.session_window import SessionWindow
-from gui.table import Table
-from gui.widgets import Text, in_view
 from gui.workspace import Workspace
 from lab.replay import Replay
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dsp.averaging import Average
-from gui.plots import DASHED, Plots, draw
-from gui.table import Table
+from gui.controls.table import Table
+from gui.plotting.plots import DASHED, Plots, draw
 from gui.views.base import View, shown
 from lab.experiments.averaging import Averaging
 

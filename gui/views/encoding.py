@@ -6,11 +6,11 @@ import numpy as np
 from PyQt6.QtWidgets import QWidget
 
 from drivers.tektronix import Waveform
-from gui.dialogs import ask_open
-from gui.plots import Plots, draw
+from gui.controls.dialogs import ask_open
+from gui.controls.widgets import button, row
+from gui.plotting.plots import Plots, draw
 from gui.views.base import Readout, View, shown
 from gui.views.studies import Studies
-from gui.widgets import button, row
 from lab.bench.bench import Bench
 from lab.experiments.encoding import Encoding, EncodingTraces, limits_of
 

@@ -8,13 +8,13 @@ from PyQt6.QtWidgets import QComboBox, QStackedWidget, QWidget
 from config.model import QuantizationSettings
 from dsp.quantization.laws import LAWS
 from gui.context import Context
-from gui.dialogs import ask_save
-from gui.jobs import Job
-from gui.plots import STROKES, Plots, draw
-from gui.table import Table
+from gui.controls.dialogs import ask_save
+from gui.controls.jobs import Job
+from gui.controls.table import Table
+from gui.controls.widgets import Text, button, column, in_view, row
+from gui.plotting.plots import STROKES, Plots, draw
 from gui.theme import TRACES
 from gui.views.base import shown
-from gui.widgets import Text, button, column, in_view, row
 from lab.analyses.quantizing import (
     Assessment,
     Recommendation,

@@ -7,12 +7,12 @@ from PyQt6.QtWidgets import QWidget
 from config import SettingError
 from config.notations import Step
 from gui.context import Context
-from gui.dialogs import ask_save, confirm
-from gui.forms import SettingsForm
-from gui.jobs import Job
-from gui.table import Table
+from gui.controls.dialogs import ask_save, confirm
+from gui.controls.forms import SettingsForm
+from gui.controls.jobs import Job
+from gui.controls.table import Table
+from gui.controls.widgets import Text, button, column, row
 from gui.views.base import shown
-from gui.widgets import Text, button, column, row
 from lab.bench import protocol
 from lab.bench.bench import Bench
 from lab.tables import Row

@@ -1,7 +1,7 @@
 """The converter: the captured ECG, and the error that quantizing it adds."""
 
 from dsp.base import SignalError
-from gui.plots import draw
+from gui.plotting.plots import draw
 from gui.views.base import View, shown
 from gui.views.laws import LawsPage
 from lab.analyses.quantizing import Samples, samples_of

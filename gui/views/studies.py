@@ -7,10 +7,10 @@ import numpy as np
 from PyQt6.QtWidgets import QWidget
 
 from gui.context import Context
-from gui.dialogs import ask_save
-from gui.jobs import Job
-from gui.plots import DASHED, Plots, draw
-from gui.widgets import Text, button, column, row
+from gui.controls.dialogs import ask_save
+from gui.controls.jobs import Job
+from gui.controls.widgets import Text, button, column, row
+from gui.plotting.plots import DASHED, Plots, draw
 from lab.bench.bench import Bench
 from lab.bench.sweep import NEIGHBOUR_PENALTY_DB, STUDIES, Study, sweep
 from lab.tables import Row, write_rows

@@ -12,8 +12,8 @@ from PyQt6.QtWidgets import (
 
 from config import Settings
 from gui.bench_window import BenchWindow
-from gui.dialogs import open_question
-from gui.widgets import in_view
+from gui.controls.dialogs import open_question
+from gui.controls.widgets import in_view
 from gui.workspace import Workspace
 from lab.bench.bench import Bench
 

@@ -6,7 +6,7 @@ from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtTest import QTest
 
 from config import load_settings
-from gui.dialogs import ask_save, open_question
+from gui.controls.dialogs import ask_save, open_question
 
 
 def test_the_three_figures_follow_their_settings(user):

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.base import Floats
 from dsp.envelope import Pyramid
-from gui.plots import Plot, draw
+from gui.plotting.plots import Plot, draw
 
 _BINS = 900
 

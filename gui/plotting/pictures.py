@@ -7,7 +7,7 @@ from PyQt6.QtCore import QRectF, QSize, Qt
 from PyQt6.QtGui import QImage, QPaintDevice, QPainter
 from PyQt6.QtWidgets import QGraphicsView
 
-from gui.plots import Plots
+from gui.plotting.plots import Plots
 from lab.errors import FileError
 from lab.tables import replacing
 

@@ -12,10 +12,10 @@ from PyQt6.QtGui import QHelpEvent
 from PyQt6.QtWidgets import QToolTip
 
 from dsp.envelope import envelope
-from gui.axis import Axis
-from gui.cursors import Cursors
+from gui.plotting.axis import Axis
+from gui.plotting.cursors import Cursors
+from gui.plotting.timeline import Timeline
 from gui.theme import Theme
-from gui.timeline import Timeline
 
 _AXIS_WIDTH = 62
 _MOST_BINS = 1200

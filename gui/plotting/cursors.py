@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from gui.timeline import Timeline
+from gui.plotting.timeline import Timeline
 
 if TYPE_CHECKING:
-    from gui.plots import Plot
+    from gui.plotting.plots import Plot
 
 
 class Cursors:

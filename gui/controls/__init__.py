@@ -1,0 +1,1 @@
+"""The parts that windows and views are built from."""
