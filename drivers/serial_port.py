@@ -14,7 +14,7 @@ _READ_BYTES = 1 << 18
 
 
 class SerialPort:
-    """A device (`COM3`, `/dev/ttyUSB0`) or `socket://host:port`.
+    """A device (`COM3`, `/dev/ttyUSB0`), `socket://host:port` or `rfc2217://host:port`.
 
     It has 8 data bits, 1 stop bit and no flow control. `parity` is `N` (none) or `E` (even).
     """
@@ -27,13 +27,15 @@ class SerialPort:
                 f"The {instrument}'s port {address!r} is not a serial port. "
                 "Try a name such as COM3 or /dev/ttyUSB0, or socket://host:port."
             )
+        # With no timeout pyserial's RFC 2217 reads one byte a call, and it has none for writing.
+        remote = address.lower().startswith("rfc2217:")
         try:
             self._port = serial.serial_for_url(
                 address,
                 baudrate=baud,
                 parity=parity,
-                timeout=0,
-                write_timeout=_WRITE_TIMEOUT_S,
+                timeout=0.005 if remote else 0,
+                write_timeout=None if remote else _WRITE_TIMEOUT_S,
                 exclusive=True,
             )
             # pyserial leaves Nagle's algorithm on, which holds short commands back by 40 ms.
@@ -84,6 +86,6 @@ def _is_address(address: str) -> bool:
         return bool(address.strip())
     try:
         url = urlsplit(address)
-        return url.scheme == "socket" and bool(url.hostname and url.port) and not url.query
+        return url.scheme in ("socket", "rfc2217") and bool(url.hostname and url.port)
     except ValueError:
         return False

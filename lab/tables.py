@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lab.errors import FileError
+from lab.version import app_version
 
 if TYPE_CHECKING:
     import polars
@@ -25,6 +26,7 @@ Row = dict[str, Any]
 
 _ROWS_AT_ONCE = 100_000
 _FORMATTERS = 2
+_MARK = "physiobench_version"
 # The apostrophe is marked too, so that taking one off always gives the text back.
 _MARKED_STARTS = ("=", "+", "-", "@", "'")
 
@@ -71,8 +73,7 @@ def write_csv(
             for text in _csv([columns] if isinstance(columns, Mapping) else columns):
                 file.write(text)
         if metadata is not None:
-            stem = path.name if path.suffix.lower() == ".json" else path.stem
-            write_json(path.with_name(f"{stem}.json"), metadata)
+            write_json(_beside(path), {_MARK: app_version(), **metadata})
 
 
 def write_json(path: Path | str, content: Mapping[str, Any]) -> None:
@@ -80,6 +81,17 @@ def write_json(path: Path | str, content: Mapping[str, Any]) -> None:
     text = json.dumps(_plain(content), indent=2, ensure_ascii=False, default=str)
     with replacing(path) as draft:
         draft.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+
+
+def _beside(path: Path) -> Path:
+    """`a.json` for `a.csv`, or `a.csv.json` where that name is someone else's file."""
+    usual = path.with_suffix(".json")
+    if usual != path and not usual.exists():
+        return usual
+    with suppress(OSError), usual.open("rb") as file:
+        if usual != path and f'"{_MARK}"'.encode() in file.read(64):
+            return usual
+    return path.with_name(f"{path.name}.json")
 
 
 def _csv(chunks: Iterable[Columns]) -> Iterator[memoryview]:

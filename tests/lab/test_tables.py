@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from lab.errors import FileError
 from lab.tables import replacing, write_csv
+from lab.version import app_version
 
 
 def written(folder, columns):
@@ -47,7 +48,8 @@ def test_chunks_share_one_header(tmp_path, monkeypatch):
 
 def test_metadata_is_strict_json_beside_the_file(tmp_path):
     write_csv(tmp_path / "a.csv", {"x": [1]}, metadata={"n": np.int64(3), "db": [np.nan, 1.5]})
-    assert json.loads((tmp_path / "a.json").read_text()) == {"n": 3, "db": [None, 1.5]}
+    written = json.loads((tmp_path / "a.json").read_text())
+    assert written == {"physiobench_version": app_version(), "n": 3, "db": [None, 1.5]}
 
 
 def test_a_failure_keeps_the_old_file_and_leaves_no_draft(tmp_path):
@@ -73,3 +75,12 @@ def test_a_draft_keeps_the_suffix_and_appears_only_when_done(tmp_path):
         draft.write_bytes(b"image")
         assert draft.suffix == ".png" and not (tmp_path / "plot.png").exists()
     assert [(p.name, p.read_bytes()) for p in tmp_path.iterdir()] == [("plot.png", b"image")]
+
+
+def test_metadata_replaces_only_its_own_kind(tmp_path):
+    (tmp_path / "theirs.json").write_text("{}")
+    for name in ("theirs", "ours", "ours"):
+        write_csv(tmp_path / f"{name}.csv", {"x": [1]}, metadata={})
+    assert (tmp_path / "theirs.json").read_text() == "{}"
+    written = {path.name for path in tmp_path.glob("*.json")}
+    assert written == {"theirs.json", "theirs.csv.json", "ours.json"}

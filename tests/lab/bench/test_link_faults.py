@@ -1,10 +1,14 @@
 """Instruments that go away in mid-run, or can't do what is asked."""
 
 import time
+from contextlib import closing
 
 import pytest
 
+from config import Settings, with_values
+from drivers.sim.instruments import SimulatedInstruments
 from drivers.tektronix import Generator
+from lab.bench import Bench
 
 
 def until(bench, condition):
@@ -75,3 +79,17 @@ def test_other_families_with_every_fault_give_the_same_figure(measure, model):
     measure("encoding", 0.1, {"sim.scope_model": model, "sim.faults": "all"})
     until(bench, lambda: model in bench.identities["scope"] and bench.summary()["encoding"]["gain"])
     assert bench.summary()["encoding"]["error_db"] <= -80
+
+
+def test_silence_shows_and_stop_acts_long_before_a_timeout():
+    with closing(SimulatedInstruments(Settings())) as instruments:
+        at, generator = instruments.addresses, instruments.servers["generator"].device
+        chosen = {f"{name}.resource": at[name] for name in ("generator", "scope")}
+        with Bench(with_values(Settings(), chosen | {"scope.timeout_s": 60})) as bench:
+            bench.start(["encoding"])
+            until(bench, lambda: generator.output(1).frequency_hz)
+            instruments.servers["scope"].set_cable("silent")
+            until(bench, lambda: bench.rack.scope.status.state == "silent")
+            bench.stop()
+            until(bench, lambda: not generator.output(1).frequency_hz)
+            assert bench.rack.scope.status.state == "silent"

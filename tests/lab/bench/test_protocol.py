@@ -37,7 +37,7 @@ def test_the_order_is_random_only_when_asked_and_limits_are_checked_first():
 
 
 def test_the_command_writes_both_tables(cli, tmp_path):
-    steps = "protocol.steps=control 20W 40s; A0 20W 40s; 2 60W 1min"
+    steps = "protocol.steps=control 20W 20s; A0 20W 20s; 2 60W 0.5min"
     ran = cli("protocol", "--fast", "--set", steps, "--out", tmp_path / "p.csv")
     assert ran.status == 0
     rows = np.genfromtxt(tmp_path / "p.csv", delimiter=",", names=True)

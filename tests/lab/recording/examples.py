@@ -37,8 +37,8 @@ def breathing(first, count=10, lost=0, mode="assist"):
 
 def capture(time_s, count=100):
     waveforms = {
-        "signal": Waveform(1, (np.arange(count) - 50).astype(">i2"), 1 / 3, 0.25, -1e-3, 4e-6),
-        "link": Waveform(2, (np.arange(count) % 100).astype(np.int8), 0.5, 0.0, -1e-3, 4e-6),
+        "u": Waveform(1, (np.arange(count) - 50).astype(">i2"), 1 / 3, 0.25, -1e-3, 4e-6),
+        "d": Waveform(2, (np.arange(count) % 100).astype(np.int8), 0.5, 0.0, -1e-3, 4e-6),
     }
     return Capture(time_s, waveforms, ("encoding", "quantization"))
 

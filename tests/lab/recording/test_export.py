@@ -61,8 +61,8 @@ def test_an_export_gives_back_the_stored_values(run, out, monkeypatch):
     assert rows_of(out / "captures.csv")[2][:3] == ["1.5", "captures/000002.csv", "100"]
     captured = table(out / "captures" / "000002.csv")
     assert_array_equal(captured["time_s"], -1e-3 + np.arange(100) * 4e-6)
-    assert_array_equal(captured["signal_v"], (np.arange(100) - 50) * (1 / 3) + 0.25)
-    assert_array_equal(captured["link_v"], np.arange(100) / 2)
+    assert_array_equal(captured["u_v"], (np.arange(100) - 50) * (1 / 3) + 0.25)
+    assert_array_equal(captured["d_v"], np.arange(100) / 2)
     assert table(out / "stimuli" / "000001.csv").tolist() == [(i / 4, i / 7) for i in range(8)]
 
     metadata = json.loads((out / "metadata.json").read_text("utf-8"))
@@ -72,7 +72,7 @@ def test_an_export_gives_back_the_stored_values(run, out, monkeypatch):
 
 
 def test_chosen_channels_between_cursors(run, out):
-    chosen = ["pressure_cmh2o", "link_v", "stimuli", "breaths"]
+    chosen = ["pressure_cmh2o", "d_v", "stimuli", "breaths"]
     assert set(chosen) < set(export_channels(run))
     export_csv(run, out, start_s=1.299, end_s=1.601, channels=chosen)
     samples = table(out / "ventilator.csv")
@@ -82,7 +82,7 @@ def test_chosen_channels_between_cursors(run, out):
         "captures/000002.csv",
         "stimuli/000002.csv",
     ]
-    assert rows_of(out / "captures" / "000002.csv")[0] == ["time_s", "link_v"]
+    assert rows_of(out / "captures" / "000002.csv")[0] == ["time_s", "d_v"]
     assert len(rows_of(out / "breaths.csv")) == 1 and not (out / "encoding.csv").exists()
 
 
@@ -147,6 +147,6 @@ def test_a_tables_name_cannot_leave_the_folder_or_take_another_file(tmp_path, ou
 
 def test_nodes_on_different_time_axes_get_a_file_each(tmp_path, out):
     block = capture(0)
-    block.waveforms["link"] = replace(block.waveforms["link"], t0_s=0.5)
+    block.waveforms["d"] = replace(block.waveforms["d"], t0_s=0.5)
     export_csv(record(tmp_path / "a.physio", block), out)
-    assert rows_of(out / "captures" / "000001-2.csv")[:2] == [["time_s", "link_v"], ["0.5", "0.0"]]
+    assert rows_of(out / "captures" / "000001-2.csv")[:2] == [["time_s", "d_v"], ["0.5", "0.0"]]
