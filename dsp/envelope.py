@@ -47,9 +47,13 @@ class Pyramid:
         size = _FINEST * _STEP**level
         first = start // size
         least, most = self._levels[level][:, first : -(-stop // size)]
-        merged = max(1, len(least) // bins)
-        numbers = (first + np.arange(0, len(least), merged, dtype=float)) * size
-        return np.repeat(numbers, 2), _extremes(least, most, merged).T.ravel()
+        bins = min(bins, len(least))
+        places = np.arange(bins) * (len(least) / bins)  # even, or some columns would stay blank
+        starts = places.astype(np.intp)
+        pairs = np.column_stack([np.fmin.reduceat(least, starts), np.fmax.reduceat(most, starts)])
+        # Up one bin and down the next: with a bin to each pixel, that paints each column once.
+        pairs[1::2] = pairs[1::2, ::-1]
+        return np.repeat((first + places) * float(size), 2), pairs.ravel()
 
 
 def _extremes(least: Floats, most: Floats, size: int) -> Floats:

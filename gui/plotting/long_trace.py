@@ -8,7 +8,7 @@ from dsp.base import Floats
 from dsp.envelope import Pyramid
 from gui.plotting.plots import Plot, draw
 
-_BINS = 900
+_LEAST_BINS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +46,14 @@ class Trace:
         inside = len(times_s) and times_s[0] <= time_s <= times_s[-1]
         return float(values[np.abs(times_s - time_s).argmin()]) if inside else np.nan
 
-    def between(self, start_s: float, end_s: float) -> tuple[Floats, Floats]:
+    def between(
+        self, start_s: float, end_s: float, bins: int = _LEAST_BINS
+    ) -> tuple[Floats, Floats]:
         if self.time_s is None:
             start, stop = (int((at_s - self.t0_s) / self.dt_s) for at_s in (start_s, end_s))
         else:
             start, stop = map(int, np.searchsorted(self.time_s, [start_s, end_s]))
-        numbers, values = self.pyramid.view(start - 1, stop + 2, _BINS)
+        numbers, values = self.pyramid.view(start - 1, stop + 2, bins)
         return self._times(numbers), values
 
     def _times(self, numbers: Floats) -> Floats:
@@ -65,10 +67,14 @@ def show_trace(plot: Plot, trace: Trace, colour: str, named: bool = False) -> No
     curve = plot.curve(colour, trace.label if named else "")
 
     def redraw() -> None:
-        draw(curve, *trace.between(*plot.viewRange()[0]))
+        view = plot.getViewWidget()
+        bins = max(_LEAST_BINS, round(1.1 * plot.vb.width() * view.devicePixelRatioF()))
+        start_s, end_s = plot.viewRange()[0]
+        draw(curve, *trace.between(start_s, end_s, bins), bins=2 * bins)
 
     plot.setMouseEnabled(x=True, y=False)
     plot.hideButtons()
     plot.setXRange(*trace.span_s, padding=0.01)
-    plot.sigXRangeChanged.connect(lambda *_: redraw())
+    for moved in (plot.sigXRangeChanged, plot.vb.sigResized):
+        moved.connect(lambda *_: redraw())
     redraw()

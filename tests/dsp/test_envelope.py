@@ -16,4 +16,5 @@ def test_a_view_is_short_and_keeps_the_peaks(start, count, bins):
     assert len(values) <= 4 * bins + 8
     assert np.nanmax(values) >= np.nanmax(inside)
     assert np.nanmin(values) <= np.nanmin(inside)
-    assert np.isnan(values[(numbers >= 100_000) & (numbers < 110_000)]).all()
+    width = len(inside) / bins  # a bin's place is right to within that
+    assert np.isnan(values[(numbers > 100_000 + width) & (numbers < 150_000 - 2 * width)]).all()
