@@ -18,16 +18,25 @@ def uv(*arguments):
     subprocess.run([sys.executable, "-m", "uv", "--quiet", *map(str, arguments)], check=True)
 
 
+def git_url(repository):
+    """A repository of the files as they are now. The checkout's own may be shallow, or behind."""
+    subprocess.run(["git", "init", "--quiet", "--bare", repository], check=True)
+    git = ["git", f"--git-dir={repository}", f"--work-tree={ROOT}"]
+    for setting in ("user.name=test", "user.email=test@example.invalid", "commit.gpgsign=false"):
+        git += ["-c", setting]
+    for arguments in (["add", "--all"], ["commit", "--quiet", "--message=Snapshot"]):
+        subprocess.run([*git, *arguments], cwd=ROOT, check=True)
+    return f"git+{repository.as_uri()}"
+
+
 @pytest.mark.timeout(280)
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_it_installs_and_runs_beside_a_users_own_files(source, tmp_path, monkeypatch):
     if source == "wheel":
         uv("build", ROOT, "--out-dir", tmp_path)
         package = next(tmp_path.glob("*.whl"))
-    elif (ROOT / ".git").exists():
-        package = f"git+{ROOT.as_uri()}"
     else:
-        pytest.skip("this is not a git checkout")
+        package = git_url(tmp_path / "physiobench.git")
     environment, folder = tmp_path / "entorno año 1", tmp_path / "données du labo"
     uv("venv", environment, "--python", sys.executable)
     uv("pip", "install", "--python", environment, package)
