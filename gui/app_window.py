@@ -62,10 +62,8 @@ class AppWindow(QMainWindow):
         self.recent.aboutToShow.connect(self._list_recent)
         self.menus["File"].addMenu(self.recent)
         self.picture_action = self.add_action("File", "Save plots as PNG or SVG…", self._picture)
-        self.theme_action = self.add_action(
-            "View", "Switch light and dark", workspace.switch_theme, "Ctrl+D"
-        )
-        self.help_action = self.add_action("Help", "Figures and keys", self._help, "F1")
+        self.add_action("View", "Switch light and dark", workspace.switch_theme, "Ctrl+D")
+        self.add_action("Help", "Figures and keys", self._help, "F1")
         log: QUrl = QUrl.fromLocalFile(str(log_path()))
         self.add_action("Help", "Open the log file", lambda: QDesktopServices.openUrl(log))
         self.setAcceptDrops(True)

@@ -134,7 +134,7 @@ class AssistView(View):
         if self.protocol:
             self.protocol.refresh()
         breath = self._experiment.last_breath
-        self.readout.put({t: shown(breath.get(key), form) for t, (key, form) in _FIGURES.items()})
+        self.readout.put_figures(_FIGURES, breath)
 
     def warning(self) -> str:
         return "\n".join(f"▲ Alarm: {name}" for name in self._experiment.alarms.active)

@@ -42,7 +42,7 @@ class AveragingView(View):
     def refresh(self) -> None:
         super().refresh()
         figures = self._experiment.summary()
-        self.readout.put({t: shown(figures.get(key), form) for t, (key, form) in _FIGURES.items()})
+        self.readout.put_figures(_FIGURES, figures)
         if not (self.is_new(traces := self._experiment.traces) and traces):
             return
         time_s, epoch_v, average = traces

@@ -34,6 +34,12 @@ class Readout(QWidget):
                 self._grid.addWidget(self.values[name], at, 1, Qt.AlignmentFlag.AlignRight)
             self.values[name].put(text)
 
+    def put_figures(
+        self, rows: Mapping[str, tuple[str, str]], figures: Mapping[str, float | None]
+    ) -> None:
+        """`rows` gives each title its figure's name and format."""
+        self.put({title: shown(figures.get(key), form) for title, (key, form) in rows.items()})
+
 
 def shown(value: float | None, form: str) -> str:
     return "–" if value is None or value != value else form.format(value)

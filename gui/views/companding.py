@@ -2,7 +2,7 @@
 
 from gui.controls.widgets import Text
 from gui.plotting.plots import draw
-from gui.views.base import View, shown
+from gui.views.base import View
 from lab.experiments.companding import Companding
 
 _ABOUT = (
@@ -38,7 +38,7 @@ class CompandingView(View):
         experiment = self.context.session.experiments[self.name]
         assert isinstance(experiment, Companding)
         figures = experiment.summary()
-        self.readout.put({t: shown(figures[key], form) for t, (key, form) in _FIGURES.items()})
+        self.readout.put_figures(_FIGURES, figures)
         if self.is_new(traces := experiment.traces) and traces:
             draw(self.captured, traces.time_s, traces.volts)
             for curve, error in zip(self.errors, traces.errors_pct_fs, strict=True):

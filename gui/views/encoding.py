@@ -9,7 +9,7 @@ from drivers.tektronix import Waveform
 from gui.controls.dialogs import ask_open
 from gui.controls.widgets import button, row
 from gui.plotting.plots import Plots, draw
-from gui.views.base import Readout, View, shown
+from gui.views.base import Readout, View
 from gui.views.studies import Studies
 from lab.bench.bench import Bench
 from lab.experiments.encoding import Encoding, EncodingTraces, limits_of
@@ -76,7 +76,7 @@ class EncodingView(View):
         self.floor.setVisible(experiment.floor_db is not None)
         self.floor.setValue(experiment.floor_db or 0)
         latest = experiment.latest or {}
-        self.readout.put({t: shown(latest.get(key), form) for t, (key, form) in _FIGURES.items()})
+        self.readout.put_figures(_FIGURES, latest)
         limits = limits_of(self.context.session.settings)
         longest = f"{limits.longest_s * 1e3:.3g}" if math.isfinite(limits.longest_s) else "∞"
         self.bounds.put(

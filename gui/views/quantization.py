@@ -2,7 +2,7 @@
 
 from dsp.base import SignalError
 from gui.plotting.plots import draw
-from gui.views.base import View, shown
+from gui.views.base import View
 from gui.views.laws import LawsPage
 from lab.analyses.quantizing import Samples, samples_of
 from lab.experiments.quantization import Quantization
@@ -39,7 +39,7 @@ class QuantizationView(View):
         limit = self.context.session.settings.quantization.requirement_pct
         self._limit.setRegion((-limit, limit))
         figures = experiment.summary()
-        self.readout.put({t: shown(figures[key], form) for t, (key, form) in _FIGURES.items()})
+        self.readout.put_figures(_FIGURES, figures)
         for title, name in (("RMS", "rms_pct_fs"), ("Peak", "peak_pct_fs")):
             error = figures[name]
             verdict = "–" if error is None else "✔ pass" if error <= limit else "✖ fail"

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config import SettingError, Settings
+from config import Settings
 from dsp.base import Floats, SignalError
 from dsp.filters import band_limit
 from dsp.quantization.baseline import baseline_gain
-from dsp.quantization.laws import most_bits
 from dsp.time_encoding import fit_reference
-from lab.analyses.quantizing import Assessment, assess, samples_of
+from lab.analyses.quantizing import Assessment, assess, check_bits, samples_of
 from lab.blocks import Capture, Figures, Result, Stimulus
 from lab.experiments.base import (
     Reading,
@@ -100,12 +99,7 @@ class Quantization(ScopeExperiment):
 
     def check(self, settings: Settings) -> None:
         super().check(settings)
-        chosen = settings.quantization
-        if chosen.bits > most_bits(chosen.law):
-            raise SettingError(
-                f"quantization.bits for {chosen.law} must be from 1 to {most_bits(chosen.law)}, "
-                f"not {chosen.bits}."
-            )
+        check_bits(settings.quantization)
 
     def stimulus(self, settings: Settings) -> Stimulus:
         return periodic_stimulus(settings.signal, settings.encoding.bandwidth_hz)

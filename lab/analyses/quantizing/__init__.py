@@ -1,6 +1,6 @@
 """Choosing a converter on evidence: its error on a signal of any length, and its design."""
 
-from lab.analyses.quantizing.assessment import Assessment, assess, compare
+from lab.analyses.quantizing.assessment import Assessment, assess, check_bits, compare
 from lab.analyses.quantizing.exports import error_table, export_design
 from lab.analyses.quantizing.recommendation import Recommendation, recommend
 from lab.analyses.quantizing.samples import Samples, file_samples, samples_of
@@ -10,6 +10,7 @@ __all__ = [
     "Recommendation",
     "Samples",
     "assess",
+    "check_bits",
     "compare",
     "error_table",
     "export_design",

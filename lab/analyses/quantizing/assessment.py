@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from config import SettingError
 from config.model import QuantizationSettings
 from dsp.base import Floats
 from dsp.quantization import Quantizer
@@ -35,6 +36,15 @@ class Assessment:
     error_start: int  # the index of that trace's first sample
     histogram: tuple[Floats, Floats]  # the bins' centres in % FS, and their shares
     by_level: tuple[Floats, Floats]  # the levels reached, from -1 to 1 of X, and RMS in % FS
+
+
+def check_bits(chosen: QuantizationSettings) -> None:
+    """Refuse more bits than the chosen law can have."""
+    if chosen.bits > most_bits(chosen.law):
+        raise SettingError(
+            f"quantization.law = {chosen.law} takes quantization.bits from 1 to "
+            f"{most_bits(chosen.law)}, not {chosen.bits}."
+        )
 
 
 def assess(

@@ -31,7 +31,6 @@ def quantize(
     as_json: Json = False,
 ) -> None:
     """Quantize a signal, and report the error against the requirement."""
-    from dsp.quantization.laws import most_bits
     from lab.analyses import quantizing
     from lab.analyses.quantizing.exports import check_design
     from lab.readers import read_file
@@ -39,11 +38,7 @@ def quantize(
 
     settings = settings_from(profile, set_, {"signal.channel": channel})
     chosen = settings.quantization
-    if chosen.bits > most_bits(chosen.law):
-        raise SettingError(
-            f"quantization.law = {chosen.law} takes quantization.bits from 1 to "
-            f"{most_bits(chosen.law)}, not {chosen.bits}."
-        )
+    quantizing.check_bits(chosen)
     _require_distinct(file, out, design)
     require_free(out, force)
     require_free(design, force)
